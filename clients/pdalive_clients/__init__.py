@@ -1,0 +1,1 @@
+"""Programs that use pdalive: the command and the stream's clients."""

@@ -1,0 +1,1 @@
+"""Live analyte-selective chromatograms from a photodiode-array detector."""

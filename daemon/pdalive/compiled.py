@@ -1,0 +1,59 @@
+"""A method made ready for one wavelength axis: all that the pipeline needs, and no file."""
+
+from dataclasses import dataclass, field
+
+from pdalive.chemometrics.denoise import Denoise
+from pdalive.frames import Array
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One column of the weight matrix."""
+
+    name: str
+    kind: str
+    unit: str
+    nm: float | None = None
+    target: str | None = None
+    removes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Analyte:
+    """A compound to report: the peak of `trace` near `retention_min`."""
+
+    name: str
+    trace: str
+    retention_min: float
+    tolerance_min: float
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledMethod:
+    """Raw traces are `frames @ weights - offsets - blank(t)`.
+
+    Every field is a number, a string, an array or a dataclass of these, so that it can be stored whole.
+    """
+
+    name: str
+    text: str
+    """The method file as it was read."""
+    wavelengths_nm: Array
+    """Shape (wavelengths,)."""
+    range_nm: tuple[float, float]
+    """The part of the axis that DeSC and SBC use."""
+    traces: tuple[Trace, ...]
+    weights: Array
+    """Shape (wavelengths, traces)."""
+    offsets: Array
+    """Shape (traces,): SBC's mean noise spectrum through the weights; zero where a blank is subtracted."""
+    denoise: Denoise
+    blank_time_min: Array | None = None
+    blank: Array | None = None
+    """Shape (blank frames, traces): the blank run through the weights."""
+    spectra: dict[str, Array] = field(default_factory=dict)
+    """The reference spectra on `wavelengths_nm`, in mAU; zero outside `range_nm`."""
+    analytes: tuple[Analyte, ...] = ()
+    linear_limit_mau: float = 2000.0
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,63 @@
+"""What a detector gives: spectra over time, on one wavelength axis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """What a file says of itself before its first frame."""
+
+    format: str
+    wavelengths_nm: Array
+    """Shape (wavelengths,), strictly ascending."""
+    interval_s: float | None = None
+    """Set only where the layout guarantees even steps, because times are computed from it."""
+    declared_frames: int | None = None
+    """None where the file gives no count, or gives zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """Consecutive spectra. All values are finite and times rise strictly."""
+
+    time_min: Array
+    """Shape (frames,)."""
+    mau: Array
+    """Shape (frames, wavelengths)."""
+
+    def __len__(self) -> int:
+        return len(self.time_min)
+
+    def __getitem__(self, rows: slice) -> "Frames":
+        return Frames(self.time_min[rows], self.mau[rows])
+
+    @staticmethod
+    def join(blocks: Sequence["Frames"]) -> "Frames":
+        """One or more blocks as one."""
+        if len(blocks) == 1:
+            return blocks[0]
+        return Frames(np.concatenate([b.time_min for b in blocks]), np.concatenate([b.mau for b in blocks]))
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A whole run in memory."""
+
+    name: str
+    header: Header
+    frames: Frames
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Absorbance over wavelength; both of shape (wavelengths,), ascending in nm."""
+
+    wavelengths_nm: Array
+    mau: Array
