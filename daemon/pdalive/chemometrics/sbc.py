@@ -1,0 +1,147 @@
+"""Science-based calibration (Kuligowski and others, Talanta 2010, doi:10.1016/j.talanta.2010.07.060).
+
+`y = (x - mean) @ b`, where `b` passes the target's spectrum whole and as little as it can of the noise:
+spectra that hold everything but the target.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdalive.frames import Array
+
+__all__ = ["Noise", "default_ridge", "find_target", "sbc_weights", "selectivity"]
+
+# The ridge lies between these errors of a spectrum, as shares of the target's RMS absorbance.
+_SPECTRUM_ERRORS = (3e-4, 1e-2)
+# What it may add to the trace over the noise set: RMS as a share of the target's height, and a share of
+# the variance that is there anyway. A peak fills about 1% of a run, so the first is a leak of about 0.5%.
+_ALLOWED_RMS = 5e-4
+_ALLOWED_RISE = 0.1
+# A peak counts as the target from this share of its height, if its spectrum differs by less than this.
+_NOTABLE_HEIGHT = 0.02
+_SAME_COMPOUND = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """All that SBC needs of a set of spectra."""
+
+    count: int
+    mean: Array
+    """Shape (wavelengths,)."""
+    covariance: Array
+    """Shape (wavelengths, wavelengths): equation 3."""
+
+    @staticmethod
+    def of(mau: Array) -> "Noise":
+        """From two or more spectra, shape (frames, wavelengths)."""
+        mean = mau.mean(axis=0)
+        centred = mau - mean
+        return Noise(len(mau), mean, centred.T @ centred / (len(mau) - 1))
+
+    @staticmethod
+    def pool(sets: Sequence["Noise"]) -> "Noise":
+        """What `of` gives for the spectra of all the sets together."""
+        count = sum(s.count for s in sets)
+        mean = np.sum([s.count * s.mean for s in sets], axis=0) / count
+        scatter = [
+            (s.count - 1) * s.covariance + s.count * np.outer(s.mean - mean, s.mean - mean) for s in sets
+        ]
+        return Noise(count, mean, np.sum(scatter, axis=0) / (count - 1))
+
+    def through(self, matrix: Array) -> "Noise":
+        """The noise of `matrix @ spectrum`."""
+        return Noise(self.count, matrix @ self.mean, matrix @ self.covariance @ matrix.T)
+
+
+def sbc_weights(
+    target: Array,
+    covariance: Array | None,
+    remove: Sequence[Array] = (),
+    *,
+    ridge: float,
+    sigma_y: float | None = None,
+) -> Array:
+    """The paper's `b`, shape (wavelengths,): `target @ b` is 1 (equation 5), and 0 for each of `remove`.
+
+    `ridge`, in mAU², is added to the covariance's diagonal; 0 gives the paper's pseudo-inverse. No
+    covariance means white noise. `sigma_y`, the spread of the target in multiples of `target`, gives
+    equation 4. Raises ValueError where nothing of the target is left to measure.
+    """
+    # The paper adds an interferent as one more row of the noise, where a long blank drowns it. Keeping b
+    # at right angles to it is the limit of giving that row ever more weight.
+    free = _complement(remove, len(target))
+    signal = free.T @ target
+    if covariance is None:
+        direction = signal
+    else:
+        variances, axes = np.linalg.eigh(free.T @ covariance @ free)
+        variances = np.maximum(variances, 0) + ridge
+        # The tolerance of MATLAB's pinv, which the paper used.
+        kept = variances > len(variances) * np.finfo(float).eps * variances.max(initial=0)
+        direction = axes[:, kept] @ (axes[:, kept].T @ signal / variances[kept])
+    response = float(signal @ direction)
+    if response <= 0 or np.linalg.norm(signal) < 1e-9 * np.linalg.norm(target):
+        raise ValueError("nothing of the target is left to measure")
+    weights: Array = free @ direction / (response if sigma_y is None else response + sigma_y**-2)
+    return weights
+
+
+def default_ridge(target: Array, covariance: Array, remove: Sequence[Array] = ()) -> float:
+    """The largest ridge, in mAU², that still suppresses the noise set (the discrepancy principle).
+
+    A ridge stands for the error of the spectra themselves, which no noise set shows: the larger it is, the
+    less `b` leans on fine detail that the next run will not repeat. A fixed share of the covariance's trace
+    will not do, for a steep gradient would raise it until similar compounds were no longer told apart.
+    `target` must be about as high as its peaks are.
+    """
+    free = _complement(remove, len(target))
+    variances, axes = np.linalg.eigh(free.T @ covariance @ free)
+    variances, signal = np.maximum(variances, 0), axes.T @ free.T @ target
+
+    def left(ridge: float) -> float:
+        weights = signal / (variances + ridge)
+        return float(weights**2 @ variances / (weights @ signal) ** 2)
+
+    low, high = (error**2 * float(np.mean(target**2)) for error in _SPECTRUM_ERRORS)
+    allowed = (1 + _ALLOWED_RISE) * left(low) + _ALLOWED_RMS**2
+    for _ in range(40):  # what is left rises with the ridge, so bisect
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if left(middle) <= allowed else (low, middle)
+    return low
+
+
+def find_target(target: Array, mau: Array, remove: Sequence[Array] = ()) -> int | None:
+    """The row of `mau`, shape (frames, wavelengths) in time order, at which `target` peaks, if it does.
+
+    SBC's own trace cannot tell: it cancels a target that is in its noise.
+    """
+    # So large a ridge cannot tell two measurements of one compound apart, and cancels neither.
+    ridge = _SPECTRUM_ERRORS[1] ** 2 * float(np.mean(target**2))
+    trace = mau @ sbc_weights(target, Noise.of(mau).covariance, remove, ridge=ridge)
+    trace -= np.median(trace)
+    apex = int(trace.argmax())
+    if trace[apex] < _NOTABLE_HEIGHT:
+        return None
+    feet = np.flatnonzero(trace < 0.1 * trace[apex])
+    peak = mau[feet[feet < apex].max(initial=0) : feet[feet > apex].min(initial=len(mau)) + 1]
+    # Three components leave room for a neighbour and a drifting baseline under the peak.
+    components = np.linalg.svd(peak - peak.mean(axis=0), full_matrices=False)[2][: min(3, len(peak) - 1)]
+    return apex if selectivity(target, list(components)) < _SAME_COMPOUND else None
+
+
+def selectivity(target: Array, remove: Sequence[Array]) -> float:
+    """The share of `target` that no mixture of `remove` can mimic: 1 is all, 0 is none."""
+    return float(np.linalg.norm(_complement(remove, len(target)).T @ target) / np.linalg.norm(target))
+
+
+def _complement(spectra: Sequence[Array], size: int) -> Array:
+    """Orthonormal columns at right angles to all of `spectra`."""
+    if not len(spectra):
+        return np.eye(size)
+    axes, gains, _ = np.linalg.svd(np.transpose([s / np.linalg.norm(s) for s in spectra]))
+    free: Array = axes[:, np.count_nonzero(gains > 1e-10) :]
+    return free

@@ -1,0 +1,186 @@
+"""What can be told of a method without opening any other file. Errors start with the key."""
+
+from pdalive.chemometrics.denoise import Denoise
+from pdalive.compiled import Analyte
+from pdalive.errors import MethodError
+from pdalive.method.schema import (
+    DescKeys,
+    MethodKeys,
+    RunKeys,
+    SbcKeys,
+    WavelengthKeys,
+    noise_sets,
+    removed,
+    spans,
+)
+from pdalive.tomlfile import suggest
+
+
+def check_keys(keys: MethodKeys) -> None:
+    """Raises MethodError at the first value that cannot work."""
+    _need(
+        bool(keys.traces),
+        "traces",
+        'there is none. Add [traces.uv254] with kind = "wavelength" and nm = 254.',
+    )
+    _need(
+        keys.name is None or bool(keys.name.strip()), "name", "it is empty. Give one, or leave the key out."
+    )
+    _positive("linear_limit_mau", keys.linear_limit_mau)
+    _span("range_nm", keys.range_nm)
+    _check_denoise(keys.denoise)
+    if isinstance(keys.blank, RunKeys):
+        _check_run("blank", keys.blank)
+    for name, spectrum in keys.spectra.items():
+        key, between, background = f"spectra.{name}", spectrum.between_min, spectrum.background_min
+        _check_run(key, spectrum)
+        _span(f"{key}.between_min", between)
+        _span(f"{key}.background_min", background)
+        _need(
+            between is not None or (spectrum.run is None and background is None),
+            key,
+            '"between_min" is missing. Add the times between which the compound is pure.',
+        )
+        _need(
+            not (between and background) or background[1] <= between[0] or between[1] <= background[0],
+            f"{key}.background_min",
+            "it overlaps between_min, so the compound would be taken from itself. Move it off the peak.",
+        )
+    for name, trace in keys.traces.items():
+        key = f"traces.{name}"
+        _need(
+            name == name.strip()
+            and name not in ("", "time_min")
+            and name.isprintable()
+            and not set(name) & set(',"'),
+            key,
+            "this name cannot head a CSV column. Use one without commas or quotes, other than time_min.",
+        )
+        if isinstance(trace, WavelengthKeys):
+            _check_wavelength(key, trace)
+            continue
+        _check_names(key, trace, list(keys.spectra))
+        if isinstance(trace, DescKeys):
+            _check_desc(key, trace)
+        else:
+            _check_sbc(key, trace)
+
+
+def analytes(keys: MethodKeys) -> tuple[Analyte, ...]:
+    """The analytes, checked and with their defaults filled in."""
+    found = []
+    for name, analyte in keys.analytes.items():
+        key, trace = f"analytes.{name}", analyte.trace
+        if trace is None:
+            trace = next(iter(keys.traces)) if len(keys.traces) == 1 else name
+        _need(
+            trace in keys.traces,
+            f"{key}.trace",
+            f'there is no trace "{trace}". {suggest(trace, keys.traces)}',
+        )
+        _positive(f"{key}.retention_min", analyte.retention_min)
+        _positive(f"{key}.tolerance_min", analyte.tolerance_min)
+        tolerance_min = analyte.tolerance_min or max(
+            0.02 * analyte.retention_min, keys.denoise.peak_width_s / 60
+        )
+        found.append(Analyte(name, trace, analyte.retention_min, tolerance_min, analyte.unit))
+    return tuple(found)
+
+
+def denoise_warnings(denoise: Denoise) -> list[str]:
+    """Overrides that flatten the very peaks that the method declares."""
+    width_s, warnings = denoise.peak_width_s, []
+    if denoise.window_s > width_s * (1.5 if denoise.savgol_order > 1 else 0.5):
+        warnings.append(f"denoise.savgol_window_s: it flattens peaks {width_s:g} s wide. Shorten it.")
+    if 0 < denoise.corner_hz < 0.75 / width_s:
+        warnings.append(f"denoise.cutoff_hz: it flattens peaks {width_s:g} s wide. Raise it.")
+    return warnings
+
+
+def _check_denoise(denoise: Denoise) -> None:
+    _within("denoise.peak_width_s", denoise.peak_width_s, 0.01, 600)
+    _within("denoise.savgol_window_s", denoise.savgol_window_s, 0, 600)
+    _within("denoise.savgol_order", denoise.savgol_order, 0, 8)
+    _within("denoise.steepness", denoise.steepness, 2, 16)
+    if denoise.cutoff_hz:
+        _within("denoise.cutoff_hz", denoise.cutoff_hz, 0.002, 1000)
+
+
+def _check_run(key: str, run: RunKeys) -> None:
+    given = (run.file is not None, run.run is not None, run.db is not None)
+    _need(given in ((True, False, False), (False, True, True)), key, 'give either "file", or "run" and "db".')
+
+
+def _check_wavelength(key: str, trace: WavelengthKeys) -> None:
+    _positive(f"{key}.nm", trace.nm)
+    _positive(f"{key}.reference_nm", trace.reference_nm)
+    _within(f"{key}.bandwidth_nm", trace.bandwidth_nm, 0, 1000)
+    _within(f"{key}.reference_bandwidth_nm", trace.reference_bandwidth_nm, 0, 1000)
+    _need(
+        trace.reference_nm is not None or not trace.reference_bandwidth_nm,
+        key,
+        'reference_bandwidth_nm has no "reference_nm". Add it.',
+    )
+    _need(
+        len(set(trace.bands)) == len(trace.bands),
+        f"{key}.reference_nm",
+        "it equals nm, so the trace would be zero. Choose a wavelength at which the sample does not absorb.",
+    )
+
+
+def _check_names(key: str, trace: DescKeys | SbcKeys, spectra: list[str]) -> None:
+    for role, name in [("target", trace.target), *(("remove", name) for name in removed(trace))]:
+        if name is not None:
+            _need(name in spectra, f"{key}.{role}", f"there is no [spectra.{name}]. {suggest(name, spectra)}")
+    _need(trace.target not in removed(trace), key, f'"{trace.target}" is the target. Take it out of remove.')
+
+
+def _check_desc(key: str, trace: DescKeys) -> None:
+    _need(len(removed(trace)) < 2, f"{key}.remove", 'DeSC removes one compound. For more, use kind = "sbc".')
+    _need(bool(removed(trace)) or trace.nm is not None, key, 'give "remove", the compound to null, or "nm".')
+    _positive(f"{key}.nm", trace.nm)
+    _positive(f"{key}.window_nm", trace.window_nm)
+    _within(f"{key}.smooth_nm", trace.smooth_nm, 0, 1000)
+    _within(f"{key}.order", trace.order, 1, 6)
+
+
+def _check_sbc(key: str, trace: SbcKeys) -> None:
+    _need(bool(trace.noise or removed(trace)), key, 'give "noise" runs, "remove" spectra, or both.')
+    _within(f"{key}.ridge", trace.ridge, 0, 1)
+    _positive(f"{key}.sigma_y_mau", trace.sigma_y_mau)
+    _need(
+        bool(trace.noise) or (trace.ridge is None and trace.sigma_y_mau is None),
+        key,
+        'ridge and sigma_y_mau act on the noise. Add "noise", or leave them out.',
+    )
+    for number, noise in enumerate(noise_sets(trace), 1):
+        _check_run(f"{key}.noise[{number}]", noise)
+        for name, value in (("between_min", noise.between_min), ("exclude_min", noise.exclude_min)):
+            for span in spans(value):
+                _span(f"{key}.noise[{number}].{name}", span)
+
+
+def _span(key: str, span: tuple[float, ...] | None) -> None:
+    if span is not None:
+        _need(
+            len(span) == 2 and span[0] < span[1],
+            key,
+            f"{list(span)} is no span. Give [from, to], the lower first.",
+        )
+
+
+def _positive(key: str, value: float | None) -> None:
+    if value is not None:
+        _need(value > 0, key, f"{value:g} is too small. Give a number above 0.")
+
+
+def _within(key: str, value: float | None, low: float, high: float) -> None:
+    if value is not None:
+        _need(
+            low <= value <= high, key, f"{value:g} is out of range. Give a number from {low:g} to {high:g}."
+        )
+
+
+def _need(holds: bool, key: str, cause: str) -> None:
+    if not holds:
+        raise MethodError(f"{key}: {cause}")

@@ -1,0 +1,69 @@
+"""A method's keys and references, and a run's axis, to one weight matrix. Errors start with the key."""
+
+import numpy as np
+
+from pdalive.chemometrics.resample import band_weights, resampling_matrix
+from pdalive.compiled import CompiledMethod, Trace
+from pdalive.frames import Array, Recording
+from pdalive.method.axis import choose_range, require
+from pdalive.method.checks import analytes
+from pdalive.method.desctrace import desc_trace
+from pdalive.method.references import References
+from pdalive.method.sbctrace import sbc_trace
+from pdalive.method.schema import DescKeys, MethodKeys, WavelengthKeys
+
+
+def compile_method(
+    name: str, text: str, keys: MethodKeys, references: References, axis: Array
+) -> CompiledMethod:
+    """The result's warnings are only those that compiling gave."""
+    span = choose_range(keys, references, axis)
+    weights, offsets = np.zeros((len(axis), len(keys.traces))), np.zeros(len(keys.traces))
+    traces: list[Trace] = []
+    warnings: list[str] = []
+    for column, (trace_name, trace_keys) in enumerate(keys.traces.items()):
+        if isinstance(trace_keys, WavelengthKeys):
+            trace, weights[:, column] = _wavelength_trace(trace_name, trace_keys, axis)
+        elif isinstance(trace_keys, DescKeys):
+            trace, weights[span.inside, column] = desc_trace(trace_name, trace_keys, span, warnings)
+        else:
+            trace, weights[span.inside, column], offsets[column] = sbc_trace(
+                trace_name, trace_keys, span, references, warnings
+            )
+        traces.append(trace)
+    spectra = {spectrum: np.zeros(len(axis)) for spectrum in span.spectra}
+    for spectrum, mau in spectra.items():
+        mau[span.inside] = span.spectra[spectrum]
+    used_nm = span.wavelengths_nm if span.inside.any() else axis
+    blank = references.blank
+    return CompiledMethod(
+        name=name,
+        text=text,
+        wavelengths_nm=axis,
+        range_nm=(float(used_nm[0]), float(used_nm[-1])),
+        traces=tuple(traces),
+        weights=weights,
+        # The blank already holds the background that the mean noise spectrum stands for.
+        offsets=offsets if blank is None else np.zeros(len(traces)),
+        denoise=keys.denoise,
+        blank_time_min=None if blank is None else blank.frames.time_min,
+        blank=None if blank is None else _blank_traces(blank, axis, weights),
+        spectra=spectra,
+        analytes=analytes(keys),
+        linear_limit_mau=keys.linear_limit_mau,
+        warnings=tuple(warnings),
+    )
+
+
+def _wavelength_trace(name: str, keys: WavelengthKeys, axis: Array) -> tuple[Trace, Array]:
+    weights = np.zeros(len(axis))
+    for sign, (nm, bandwidth_nm) in zip((1, -1), keys.bands, strict=False):
+        require(f"traces.{name}", "the run", axis, nm + bandwidth_nm * np.linspace(-0.5, 0.5, 101))
+        weights += sign * band_weights(axis, nm, bandwidth_nm)
+    return Trace(name, "wavelength", "mAU", keys.nm), weights
+
+
+def _blank_traces(blank: Recording, axis: Array, weights: Array) -> Array:
+    used = weights.any(axis=1)
+    require("blank", f'"{blank.name}"', blank.header.wavelengths_nm, axis[used])
+    return blank.frames.mau @ (resampling_matrix(blank.header.wavelengths_nm, axis[used]).T @ weights[used])

@@ -1,0 +1,204 @@
+"""Reads the runs that a method names, each once, and keeps of them only what compiling needs."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdalive.chemometrics.sbc import Noise
+from pdalive.errors import MethodError, PdaliveError
+from pdalive.formats import read_run
+from pdalive.frames import Array, Frames, Recording, Spectrum
+from pdalive.method.schema import MethodKeys, NoiseKeys, RunKeys, SbcKeys, SpectrumKeys, noise_sets, spans
+from pdalive.method.spectrumfile import read_spectrum
+
+StoredRun = Callable[[Path, str], Recording]
+# A file, or a database and a run in it.
+_Place = tuple[Path, str | None]
+
+_OUTLINE_FRAMES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseSet:
+    """One entry of a trace's `noise`."""
+
+    name: str
+    wavelengths_nm: Array
+    noise: Noise
+    outline: Frames
+    """The spectra, averaged in short bunches: enough to find a peak among them."""
+
+
+@dataclass(eq=False)
+class References:
+    """Each on the axis that it was measured on."""
+
+    spectra: dict[str, Spectrum] = field(default_factory=dict)
+    noise: dict[NoiseKeys, NoiseSet] = field(default_factory=dict)
+    blank: Recording | None = None
+    files: list[Path] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_references(keys: MethodKeys, folder: Path, stored_run: StoredRun | None) -> References:
+    """Holds one run in memory at a time, besides the blank. Errors start with the key."""
+    found = References()
+    # The blank comes first, because a spectrum may need it as its background.
+    uses: dict[_Place, list[tuple[str, RunKeys]]] = {}
+    for key, use in _uses(keys):
+        with _at(key):
+            place = _place(use, folder)
+            found.files.append(place[0])
+            if isinstance(use, SpectrumKeys) and use.between_min is None:
+                found.spectra[key.removeprefix("spectra.")] = _in_mau(read_spectrum(place[0]))
+            else:
+                uses.setdefault(place, []).append((key, use))
+    _refuse_target_in_noise(keys, folder)
+    for (path, run_id), its_uses in uses.items():
+        with _at(its_uses[0][0]):
+            if run_id is None:
+                run = read_run(path, keys.read)
+            elif stored_run is None:
+                raise MethodError('stored runs cannot be read here. Export the run and give it as "file".')
+            else:
+                run = stored_run(path, run_id)
+            if not len(run.frames):
+                raise MethodError(f'"{run.name}" has no frames. Choose another run.')
+        found.warnings += [f'{its_uses[0][0]}: "{run.name}": {warning}' for warning in run.warnings]
+        for key, use in its_uses:
+            with _at(key):
+                _take(found, key, use, run, keys)
+    return found
+
+
+def _uses(keys: MethodKeys) -> Iterator[tuple[str, RunKeys]]:
+    if keys.blank is not None:
+        yield "blank", RunKeys(file=keys.blank) if isinstance(keys.blank, str) else keys.blank
+    for name, spectrum in keys.spectra.items():
+        yield f"spectra.{name}", spectrum
+    for name, trace in keys.traces.items():
+        if isinstance(trace, SbcKeys):
+            for number, noise in enumerate(noise_sets(trace), 1):
+                yield f"traces.{name}.noise[{number}]", noise
+
+
+def _place(use: RunKeys, folder: Path) -> _Place:
+    # A method written on Windows must load on Linux too.
+    path = (folder / (use.file or use.db or "").replace("\\", "/")).resolve()
+    if not path.exists():
+        raise MethodError(f"there is no file {path}. Paths are relative to the method file.")
+    return path, None if use.run is None else str(use.run)
+
+
+@contextmanager
+def _at(key: str) -> Iterator[None]:
+    try:
+        yield
+    except PdaliveError as fault:
+        raise MethodError(f"{key}: {fault}") from fault
+    except (OSError, ValueError) as fault:
+        raise MethodError(f"{key}: the file cannot be read ({fault}). Check the path.") from fault
+
+
+def _in_mau(spectrum: Spectrum) -> Spectrum:
+    """A library spectrum may be in AU, normalised or molar. SBC's ridge needs the height of a likely peak."""
+    top = float(np.abs(spectrum.mau).max())
+    if top == 0 or 5 <= top <= 3000:
+        return spectrum
+    return Spectrum(spectrum.wavelengths_nm, spectrum.mau * (200 / top))
+
+
+def _refuse_target_in_noise(keys: MethodKeys, folder: Path) -> None:
+    for name, trace in keys.traces.items():
+        if not isinstance(trace, SbcKeys) or (peak := keys.spectra[trace.target].between_min) is None:
+            continue
+        for noise in noise_sets(trace):
+            same_run = _place(noise, folder) == _place(keys.spectra[trace.target], folder)
+            if same_run and _chosen(np.linspace(*peak, 101)[1:-1], noise).any():
+                raise MethodError(
+                    f'traces.{name}: the noise holds the target "{trace.target}", whose spectrum is taken from '
+                    f"{peak[0]:g} to {peak[1]:g} min of the same run, and SBC would cancel it. "
+                    "Leave the whole peak out with exclude_min."
+                )
+
+
+def _take(found: References, key: str, use: RunKeys, run: Recording, keys: MethodKeys) -> None:
+    axis = run.header.wavelengths_nm
+    if isinstance(use, SpectrumKeys):
+        assert use.between_min is not None
+        used = _window(run, use.between_min, "between_min")
+        mau = used.mean(axis=0) - _background(run, use, found.blank)
+        found.spectra[key.removeprefix("spectra.")] = Spectrum(axis, mau)
+    elif isinstance(use, NoiseKeys):
+        rows = _chosen(run.frames.time_min, use)
+        used = run.frames.mau[rows]
+        if len(used) < 2:
+            raise MethodError(
+                f"{len(used)} frames are left: {_extent(run)}. Widen between_min or narrow exclude_min."
+            )
+        if use not in found.noise:
+            found.noise[use] = NoiseSet(
+                run.name, axis, Noise.of(used), _outline(run.frames.time_min[rows], used)
+            )
+    else:
+        found.blank = run
+        return
+    low, high = keys.range_nm or (axis[0], axis[-1])
+    tops = np.where((axis >= low) & (axis <= high), used.max(axis=0), -np.inf)
+    if tops.max() > keys.linear_limit_mau:
+        found.warnings.append(
+            f'{key}: "{run.name}" reaches {tops.max():.0f} mAU at {axis[tops.argmax()]:g} nm, above the linear '
+            f"limit of {keys.linear_limit_mau:g} mAU, where spectra bend and a null leaks. "
+            "Use the peak's flank, a weaker injection or a narrower range_nm."
+        )
+
+
+def _background(run: Recording, use: SpectrumKeys, blank: Recording | None) -> Array:
+    axis = run.header.wavelengths_nm
+    if use.background_min is not None:
+        background: Array = _window(run, use.background_min, "background_min").mean(axis=0)
+    elif blank is None or use.between_min is None:
+        background = np.zeros(len(axis))
+    elif np.array_equal(blank.header.wavelengths_nm, axis):
+        background = _window(blank, use.between_min, "between_min").mean(axis=0)
+    else:
+        raise MethodError(
+            "the blank has other wavelengths, so it cannot be the background. Add background_min."
+        )
+    return background
+
+
+def _window(run: Recording, span: tuple[float, float], key: str) -> Array:
+    mau: Array = run.frames.mau[_between(run.frames.time_min, span)]
+    if not len(mau):
+        raise MethodError(f"{key} = {list(span)} holds no frame: {_extent(run)}. Correct or widen it.")
+    return mau
+
+
+def _extent(run: Recording) -> str:
+    times = run.frames.time_min
+    return f'"{run.name}" has {len(times)} frames from {times[0]:.3f} to {times[-1]:.3f} min'
+
+
+def _between(time_min: Array, span: tuple[float, ...]) -> NDArray[np.bool_]:
+    # The allowance keeps a frame that lies on the limit, however its time was rounded.
+    return (time_min >= span[0] - 1e-9) & (time_min <= span[1] + 1e-9)
+
+
+def _chosen(time_min: Array, noise: NoiseKeys) -> NDArray[np.bool_]:
+    rows = np.full(len(time_min), not noise.between_min)
+    for span in spans(noise.between_min):
+        rows |= _between(time_min, span)
+    for span in spans(noise.exclude_min):
+        rows &= ~_between(time_min, span)
+    return rows
+
+
+def _outline(time_min: Array, mau: Array) -> Frames:
+    starts = np.arange(0, len(mau), -(-len(mau) // _OUTLINE_FRAMES))
+    sizes = np.diff(starts, append=len(mau))
+    return Frames(time_min[starts + sizes // 2], np.add.reduceat(mau, starts) / sizes[:, None])
