@@ -1,0 +1,45 @@
+"""The fast way through plain rows.
+
+It accepts only what `cells.number` accepts and gives the same doubles, and declines all else. So a row's
+values do not depend on the rows that happened to arrive with it.
+"""
+
+import numpy as np
+
+from pdalive.frames import Array
+
+_EXACT_INTEGER = 2**53
+
+
+def parse_plain(rows: list[str], separator: str, mark: str | None, exponent: int, width: int) -> Array | None:
+    """Values times 10**exponent, shape (len(rows), width); None unless all rows are plain and whole."""
+    text = "\n".join(rows)
+    if not text.isascii() or not all(rows):
+        return None
+    others = text.encode("ascii").translate(None, b"0123456789+- \n" + separator.encode("ascii"))
+    if others.translate(None, b"eE" + (mark or "").encode("ascii")) or mark == separator:
+        return None
+    try:
+        values = _floats(rows, separator, mark, exponent) if others else _integers(rows, separator, exponent)
+    except (ValueError, OverflowError):
+        return None
+    return values if values is not None and values.shape == (len(rows), width) else None
+
+
+def _integers(rows: list[str], separator: str, exponent: int) -> Array | None:
+    whole = np.loadtxt(rows, dtype=np.int64, delimiter=separator, comments=None, ndmin=2)
+    if whole.min() < -_EXACT_INTEGER or whole.max() > _EXACT_INTEGER:
+        return None
+    # Division by 1000 rounds once; multiplication by 0.001 would round twice.
+    values: Array = whole / 10.0**-exponent if exponent < 0 else whole * 10.0**exponent
+    return values
+
+
+def _floats(rows: list[str], separator: str, mark: str | None, exponent: int) -> Array:
+    if mark == ",":
+        rows = [row.replace(",", ".") for row in rows]
+    if exponent:
+        # Scaling in the text rounds once, so 0.0123 AU is the very same double as 12.3 mAU.
+        suffix = f"e{exponent}"
+        rows = [row.replace(separator, suffix + separator) + suffix for row in rows]
+    return np.loadtxt(rows, dtype=np.float64, delimiter=separator, comments=None, ndmin=2)

@@ -1,0 +1,191 @@
+"""The rows of numbers below a header, for every layout."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from pdalive.formats.bulk import parse_plain
+from pdalive.formats.cells import mark_shown, number, split_cells
+from pdalive.formats.layout import Context, EvenTimes, Table, TimeColumn
+from pdalive.formats.options import SET_DECIMAL
+from pdalive.formats.text import MAX_LINE_CHARS, quoted
+from pdalive.formats.units import TO_MAU_EXPONENT
+from pdalive.frames import Array, Frames
+
+# Far beyond any detector, and small enough that no later sum or float32 overflows.
+LARGEST = 1e12
+
+_UNFINISHED_NUMBER = re.compile(r"[-+]?[.,]?|[-+0-9.,]+[eE][-+]?")
+_MEND = "Mend the line or export the run again."
+
+
+class RowParser:
+    """Turns lines into frames. What it learns, it learns row by row, however the lines are grouped."""
+
+    def __init__(self, table: Table, context: Context) -> None:
+        self._table = table
+        self._context = context
+        self._timed = isinstance(table.times, TimeColumn)
+        self._width = len(table.columns_nm)
+        self._exponent = TO_MAU_EXPONENT[table.unit]
+        self._padding = table.separator + " "
+        self._mark: str | None = None
+        self._last_min = -np.inf
+        self._last_row = ""
+        self._last_cell_decimals: set[int] = set()
+        self.count = 0
+
+    def parse(self, lines: list[str], first: int) -> Iterator[Frames]:
+        """The frames in `lines`, of which the first has the number `first`; then the fault, if any."""
+        if len(lines) > 1 and self.count == 0:
+            # The first row mostly shows the decimal mark, which opens the fast way for the rest.
+            yield from self.parse(lines[:1], first)
+            lines, first = lines[1:], first + 1
+        rows = [line for line in lines if line.strip(self._padding)]
+        if not rows:
+            return
+        if frames := self._plain(rows):
+            yield self._accept(frames, rows)
+            return
+        for at, line in enumerate(lines, first):
+            if len(line) > MAX_LINE_CHARS:
+                raise self.too_long(at)
+            if line.strip(self._padding) and (frames := self._plain([line]) or self._careful(line, at)):
+                yield self._accept(frames, [line])
+
+    def too_long(self, line: int) -> Exception:
+        return self._context.fault(
+            line, f"the line is longer than the limit of {MAX_LINE_CHARS >> 20} MB. {_MEND}"
+        )
+
+    def is_torn(self, line: str) -> bool:
+        """Whether a last line without a line end shows that its writer was cut off."""
+        separator = self._table.separator
+        cells = split_cells(line, separator)
+        expected = self._width + self._timed
+        if not cells or len(cells) > expected:
+            return False
+        if len(cells) < expected or line.endswith("\ufffd") or line.count('"') % 2:
+            return True
+        if line.rstrip(" ").endswith((separator, '"')):
+            return False
+        if self._last_row.rstrip(" ").endswith(separator) or _UNFINISHED_NUMBER.fullmatch(cells[-1]):
+            return True
+        earlier = cells[self._timed : -1] + split_cells(self._last_row, separator)[self._timed :]
+        decimals = self._last_cell_decimals | set(map(_decimals, earlier))
+        fixed = len(decimals) == 1 and len(earlier) > 1
+        return fixed and not cells[-1].isalpha() and _decimals(cells[-1]) < min(decimals)
+
+    def _plain(self, lines: list[str]) -> Frames | None:
+        """Frames if every line is plain and sound; otherwise None, and `_careful` says why."""
+        if max(map(len, lines)) > MAX_LINE_CHARS:
+            return None
+        separator = self._table.separator
+        rows = [line.rstrip(self._padding) for line in lines]
+        stamps = []
+        if self._timed:
+            parts = [row.partition(separator) for row in rows]
+            stamps, rows = [part[0] for part in parts], [part[2] for part in parts]
+        mau = parse_plain(rows, separator, self._mark, self._exponent, self._width)
+        column = (
+            parse_plain(stamps, separator, self._mark, 0, 1) if mau is not None and stamps else np.empty(0)
+        )
+        if mau is None or column is None or not _in_range(mau) or not _in_range(column):
+            return None
+        time_min = self._times(column.ravel(), len(rows))
+        if time_min[0] <= self._last_min or (time_min[1:] <= time_min[:-1]).any():
+            return None
+        return Frames(time_min, mau)
+
+    def _careful(self, line: str, at: int) -> Frames | None:
+        """One row, cell by cell; None if it is empty."""
+        cells = split_cells(line, self._table.separator)
+        if not cells or cells == ["\x1a"]:
+            return None
+        if len(cells) != self._width + self._timed:
+            if len(cells) == 1 and number(cells[0], self._mark or ".") is None:
+                raise self._context.fault(at, f"{quoted(cells[0])} is not a row of numbers. {_MEND}")
+            found = len(cells) - self._timed
+            raise self._context.fault(
+                at, f"the row has {found} values, but the header has {self._width} wavelengths. {_MEND}"
+            )
+        self._mark = self._mark or self._find_mark(cells, at)
+        values = np.array([self._value(cell, column, at) for column, cell in enumerate(cells)])
+        time_min = self._times(values[:1], 1)
+        if time_min[0] <= self._last_min:
+            raise self._context.fault(
+                at,
+                f"the time {time_min[0]:.10g} min is not after the row before, at {self._last_min:.10g} min. "
+                "Export one run a file, with enough decimals for the times to rise.",
+            )
+        return Frames(time_min, values[np.newaxis, self._timed :])
+
+    def _value(self, cell: str, column: int, at: int) -> float:
+        mark = self._mark or "."
+        value = number(cell, mark, self._exponent if column >= self._timed else 0)
+        if value is not None and abs(value) <= LARGEST:
+            return value
+        if not cell:
+            cause = "is empty"
+        elif value is not None:
+            cause = f"holds {quoted(cell)}, which is too large to be a measurement"
+        elif mark_shown([cell]):
+            cause = f'holds {quoted(cell)}, but the decimal mark so far was "{mark}". If that was wrong, {SET_DECIMAL}'
+        else:
+            cause = f"holds {quoted(cell)}, which is not a finite number"
+        raise self._context.fault(at, f"column {column + 1} {cause}. {_MEND}")
+
+    def _find_mark(self, cells: list[str], at: int) -> str | None:
+        """The decimal mark, from the first row that has a point or a comma in a number."""
+        if shown := mark_shown(cells):
+            return shown
+        doubtful = next((c for c in cells if ("." in c or "," in c) and number(c, ".") is not None), None)
+        if doubtful is None:
+            return None
+        seen, table = "." if "." in doubtful else ",", self._table
+        if table.header_mark and not (table.whole_numbers and seen == table.header_mark):
+            return table.header_mark
+        if table.separator == "," and seen == ".":
+            return seen
+        if self._context.options.decimal:
+            return self._context.options.decimal
+        # No run starts at a thousand minutes or seconds.
+        if not (self._timed and self.count == 0 and seen in cells[0]):
+            self._context.warn(
+                at,
+                f'the "{seen}" in {quoted(doubtful)} could mark decimals or thousands, and is taken to mark '
+                f"decimals. To be sure, {SET_DECIMAL}.",
+            )
+        return seen
+
+    def _times(self, column: Array, rows: int) -> Array:
+        times = self._table.times
+        if isinstance(times, EvenTimes):
+            index = np.arange(self.count, self.count + rows, dtype=np.float64)
+            return times.start_min + index * times.interval_ms / 60_000
+        if times.unit_ms > 60_000:
+            return column * (times.unit_ms / 60_000)
+        return column / (60_000 / times.unit_ms)
+
+    def _accept(self, frames: Frames, lines: list[str]) -> Frames:
+        self.count += len(frames)
+        self._last_min = float(frames.time_min[-1])
+        self._last_row = lines[-1]
+        if len(self._last_cell_decimals) < 2:
+            separator = self._table.separator
+            ends = (line.rstrip(self._padding).rpartition(separator)[2] for line in lines)
+            self._last_cell_decimals.update(map(_decimals, ends))
+        ascending = self._table.columns_nm[0] < self._table.columns_nm[-1]
+        # Adding zero turns -0.0, which integers cannot hold, into 0.0.
+        return Frames(frames.time_min + 0.0, (frames.mau if ascending else frames.mau[:, ::-1]) + 0.0)
+
+
+def _in_range(values: Array) -> bool:
+    return values.size == 0 or bool(values.min() >= -LARGEST and values.max() <= LARGEST)
+
+
+def _decimals(cell: str) -> int:
+    """The characters after the decimal mark, an exponent included."""
+    mark = max(cell.rfind("."), cell.rfind(","))
+    return 0 if mark < 0 else len(cell) - mark - 1
