@@ -1,0 +1,179 @@
+"""`pdalive simulate`: a virtual MD-4010 that writes into a folder."""
+
+from __future__ import annotations
+
+import json
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import click
+
+from pdalive.errors import PdaliveError, SettingsError
+
+if TYPE_CHECKING:
+    from pdalive_simulator import Layout, Source, WrittenRun
+
+__all__ = ["simulate"]
+
+
+@click.command()
+@click.argument("folder", type=click.Path(path_type=Path), required=False)
+@click.option("--scenario", metavar="NAME", help="What to simulate; see --list.  [default: amino-acids]")
+@click.option("--injection", metavar="NAME", help="One of the scenario's injections.  [default: sample]")
+@click.option("--replay", type=click.Path(path_type=Path), metavar="FILE", help="Play this ChromNAV export.")
+@click.option("--rate", type=float, metavar="HZ", help="Frames a second.  [default: 50, or a replay's own]")
+@click.option("--speed", type=float, default=1.0, metavar="X", help="Times real time; 0 is unthrottled.")
+@click.option("--duration", type=float, metavar="MIN", help="The run's length.  [default: the scenario's]")
+@click.option("--seed", type=int, help="Seed of the first run; later runs add 1.  [default: fresh]")
+@click.option("--runs", type=click.IntRange(min=1), default=1, metavar="N", help="Runs, one after another.")
+@click.option("--name", help="Files are NAME_001.txt and so on.  [default: after the scenario or file]")
+@click.option(
+    "--header-count",
+    type=click.Choice(["planned", "zero", "rewritten"]),
+    default="planned",
+    show_default=True,
+    help="The header's frame count: as planned, always zero, or zero until it is rewritten at the end.",
+)
+@click.option("--decimal-comma", is_flag=True, help="Write the header's numbers with a decimal comma.")
+@click.option("--crlf", is_flag=True, help="End lines with CR LF.")
+@click.option(
+    "--method-to",
+    type=click.Path(path_type=Path),
+    metavar="FOLDER",
+    help="First write the scenario's method.toml and its references there.",
+)
+@click.option("--list", "list_only", is_flag=True, help="List the scenarios and their injections.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object a run.")
+def simulate(
+    folder: Path | None,
+    scenario: str | None,
+    injection: str | None,
+    replay: Path | None,
+    rate: float | None,
+    speed: float,
+    duration: float | None,
+    seed: int | None,
+    runs: int,
+    name: str | None,
+    header_count: Literal["planned", "zero", "rewritten"],
+    decimal_comma: bool,
+    crlf: bool,
+    method_to: Path | None,
+    list_only: bool,
+    as_json: bool,
+) -> None:
+    """Write growing ChromNAV files into FOLDER, simulated or replayed.
+
+    A simulated run has its ground truth beside it. No file is overwritten. Ctrl-C ends the run early.
+    """
+    import pdalive_simulator as simulator
+
+    if list_only:
+        _list_scenarios(as_json)
+        return
+    if folder is None and method_to is None:
+        raise SettingsError("simulate needs a folder to write into, as in: pdalive simulate incoming")
+    if replay is not None:
+        given = {"scenario": scenario, "injection": injection, "duration": duration, "seed": seed}
+        for option, value in {**given, "method-to": method_to}.items():
+            if value is not None:
+                raise SettingsError(f"--{option} is for simulated runs. Leave out either it or --replay.")
+    scenario = scenario or simulator.DEFAULT_SCENARIO
+    if name is None:
+        name = replay.stem if replay else scenario if injection is None else f"{scenario}_{injection}"
+
+    def source(number: int) -> Source:
+        if replay is not None:
+            return simulator.replay(replay, rate)
+        return simulator.simulate(
+            scenario,
+            injection or "sample",
+            seed=None if seed is None else seed + number,
+            rate_hz=50.0 if rate is None else rate,
+            duration_min=duration,
+        )
+
+    try:
+        if method_to is not None:
+            method = simulator.write_method(scenario, method_to)
+            click.echo(f"Wrote the method {method}", err=as_json)
+        if folder is None:
+            return
+        layout = simulator.Layout(header_count, decimal_comma, crlf)
+        with _stop_on_signal() as (stop, signals):
+            for number in range(runs):
+                label = name if runs == 1 else f"{name} ({number + 1} of {runs})"
+                _report(_write(source(number), folder, name, label, layout, speed, stop), as_json)
+                if signals:
+                    raise click.exceptions.Exit(128 + signals[0])
+    except simulator.SimulatorError as error:
+        raise PdaliveError(str(error)) from error
+
+
+def _write(
+    source: Source, folder: Path, name: str, label: str, layout: Layout, speed: float, stop: threading.Event
+) -> WrittenRun:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import MofNCompleteColumn, Progress
+
+    from pdalive_simulator import write_run
+
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(escape(label), total=source.frames)
+        return write_run(
+            source,
+            folder,
+            name,
+            layout=layout,
+            speed=speed,
+            stop=stop,
+            progress=lambda done, _: bar.update(task, completed=done),
+        )
+
+
+def _report(run: WrittenRun, as_json: bool) -> None:
+    if as_json:
+        fields = {"file": str(run.file), "frames": run.frames, "complete": run.complete, "seed": run.seed}
+        click.echo(json.dumps({**fields, "truth": str(run.truth) if run.truth else None}))
+        return
+    origin = f"simulated with seed {run.seed}, truth in {run.truth.name}" if run.truth else "replayed"
+    click.echo(f"{run.file}: {run.frames} frames{'' if run.complete else ' (stopped early)'}, {origin}")
+
+
+def _list_scenarios(as_json: bool) -> None:
+    from pdalive_simulator import SCENARIOS
+
+    for name, each in SCENARIOS.items():
+        if as_json:
+            fields = {"scenario": name, "description": each.description, "duration_min": each.duration_min}
+            click.echo(json.dumps({**fields, "injections": list(each.injections)}))
+        else:
+            click.echo(f"{name} ({each.duration_min:g} min): {each.description}")
+            click.echo(f"  injections: {', '.join(each.injections)}")
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[tuple[threading.Event, list[int]]]:
+    """Turns Ctrl-C and termination into an event, so that the file ends on a whole row."""
+    stop = threading.Event()
+    signals: list[int] = []
+
+    def handle(number: int, _frame: object) -> None:
+        signals.append(number)
+        # The interrupted code may hold the event's lock, so setting it from here could deadlock.
+        threading.Thread(target=stop.set).start()
+
+    in_main = threading.current_thread() is threading.main_thread()
+    before = {each: signal.signal(each, handle) for each in (signal.SIGINT, signal.SIGTERM) if in_main}
+    try:
+        yield stop, signals
+    finally:
+        for each, handler in before.items():
+            signal.signal(each, handler)

@@ -1,0 +1,22 @@
+"""The scenarios that ship, by name. A new one is a module here and an entry in `SCENARIOS`."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+from pdalive_simulator.errors import SimulatorError
+from pdalive_simulator.scenario import Scenario
+from pdalive_simulator.scenarios.amino_acids import AMINO_ACIDS
+
+__all__ = ["DEFAULT_SCENARIO", "SCENARIOS", "get_scenario"]
+
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType({each.name: each for each in [AMINO_ACIDS]})
+DEFAULT_SCENARIO = AMINO_ACIDS.name
+
+
+def get_scenario(scenario: Scenario | str) -> Scenario:
+    """The scenario of that name, or `scenario` itself."""
+    if isinstance(scenario, Scenario):
+        return scenario
+    if scenario not in SCENARIOS:
+        raise SimulatorError(f'there is no scenario "{scenario}". Choose from {", ".join(SCENARIOS)}.')
+    return SCENARIOS[scenario]
