@@ -83,7 +83,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     ]
     if near:
         return f'Did you mean "{near[0]}"?'
-    return f"Choose from: {', '.join(names)}." if names else "None is defined."
+    listed = ", ".join(name if name.isidentifier() else f'"{name}"' for name in names)
+    return f"Choose from: {listed}." if names else "None is defined."
 
 
 def _syntax_message(text: str, message: str) -> str:

@@ -22,7 +22,7 @@ _ALLOWED_RMS = 5e-4
 _ALLOWED_RISE = 0.1
 # A peak counts as the target from this share of its height, if its spectrum differs by less than this.
 _NOTABLE_HEIGHT = 0.02
-_SAME_COMPOUND = 0.03
+_SAME_COMPOUND = 0.1  # wide, because a spectrum changes with the eluent
 
 
 @dataclass(frozen=True, eq=False)

@@ -69,7 +69,8 @@ def choose_range(keys: MethodKeys, references: References, run_nm: Array) -> Ran
     if spectral and len(wavelengths_nm) < 5:
         raise MethodError(
             f"range_nm: the run ({run_nm[0]:g} to {run_nm[-1]:g} nm) and the references share "
-            f"{len(wavelengths_nm)} wavelengths in the range, and DeSC and SBC need 5. Widen it, or record more."
+            f"{len(wavelengths_nm)} wavelengths in the range, and DeSC and SBC need 5. "
+            "Widen it, or record more."
         )
     spectra, heights_mau = {}, {}
     for name, spectrum in references.spectra.items():

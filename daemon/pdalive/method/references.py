@@ -120,8 +120,8 @@ def _refuse_target_in_noise(keys: MethodKeys, folder: Path) -> None:
             same_run = _place(noise, folder) == _place(keys.spectra[trace.target], folder)
             if same_run and _chosen(np.linspace(*peak, 101)[1:-1], noise).any():
                 raise MethodError(
-                    f'traces.{name}: the noise holds the target "{trace.target}", whose spectrum is taken from '
-                    f"{peak[0]:g} to {peak[1]:g} min of the same run, and SBC would cancel it. "
+                    f'traces.{name}: the noise holds the target "{trace.target}", whose spectrum is '
+                    f"taken from {peak[0]:g} to {peak[1]:g} min of the same run, and SBC would cancel it. "
                     "Leave the whole peak out with exclude_min."
                 )
 
@@ -148,11 +148,19 @@ def _take(found: References, key: str, use: RunKeys, run: Recording, keys: Metho
         found.blank = run
         return
     low, high = keys.range_nm or (axis[0], axis[-1])
-    tops = np.where((axis >= low) & (axis <= high), used.max(axis=0), -np.inf)
+    inside = (axis >= low) & (axis <= high)
+    if isinstance(use, SpectrumKeys) and use.background_min is not None:
+        wander = _window(run, use.background_min, "background_min")[:, inside].std(axis=0)
+        if np.linalg.norm(mau[inside]) < 5 * np.linalg.norm(wander):
+            found.warnings.append(
+                f"{key}: it hardly stands out from its background. "
+                "Put between_min on the peak and background_min on quiet baseline."
+            )
+    tops = np.where(inside, used.max(axis=0), -np.inf)
     if tops.max() > keys.linear_limit_mau:
         found.warnings.append(
-            f'{key}: "{run.name}" reaches {tops.max():.0f} mAU at {axis[tops.argmax()]:g} nm, above the linear '
-            f"limit of {keys.linear_limit_mau:g} mAU, where spectra bend and a null leaks. "
+            f'{key}: "{run.name}" reaches {tops.max():.0f} mAU at {axis[tops.argmax()]:g} nm, above the '
+            f"linear limit of {keys.linear_limit_mau:g} mAU, where spectra bend and a null leaks. "
             "Use the peak's flank, a weaker injection or a narrower range_nm."
         )
 

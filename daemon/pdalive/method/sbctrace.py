@@ -31,8 +31,9 @@ def sbc_trace(
     remove = [basis.T @ span.spectra[other] for other in removed(keys)]
     if (share := selectivity(target, remove)) < _LEAST_SELECTIVITY:
         others = " and ".join(f'"{other}"' for other in removed(keys))
+        mimic = f"a mixture of {others}" if len(remove) > 1 else others
         raise MethodError(
-            f'{key}: "{keys.target}" has nearly the same spectrum as {"a mixture of " * (len(remove) > 1)}{others} '
+            f'{key}: "{keys.target}" has nearly the same spectrum as {mimic} '
             f"{span.text} (only {share:.1%} of it differs). Widen range_nm, remove only what overlaps it, "
             "or separate them on the column."
         )
@@ -50,35 +51,36 @@ def sbc_trace(
         weights = height_mau * sbc_weights(target, covariance, remove, ridge=ridge, sigma_y=sigma_y)
     except ValueError:
         raise MethodError(f"{key}: the noise does not vary enough to be inverted. Leave ridge out.") from None
+    gain = float(np.linalg.norm(weights) * np.linalg.norm(target)) / height_mau
     for noise_set, matrix in zip(sets, onto_run, strict=True):
         outline = noise_set.outline.mau @ (matrix.T @ basis)
-        if doubt := _doubt(noise_set, outline, keys.target, target, remove, weights / height_mau):
-            warnings.append(f"{key}: {doubt}")
-    gain = float(np.linalg.norm(weights) * np.linalg.norm(target)) / height_mau
+        if (row := find_target(target, outline, remove)) is None:
+            warnings += _leaks(key, keys.target, noise_set, outline @ weights / height_mau)
+            continue
+        finding = (
+            f'{key}: the noise "{noise_set.name}" holds the target "{keys.target}", or a compound with '
+            f"nearly its spectrum, at {noise_set.outline.time_min[row]:.2f} min. SBC cancels what is in its "
+            "noise, so leave that whole peak out with exclude_min."
+        )
+        # A similar compound is rightly in the noise, unless the weights must live on noise to cancel it.
+        if gain > 1 / _LEAST_SELECTIVITY:
+            raise MethodError(finding)
+        warnings.append(finding)
     if gain > _DOUBTFUL_GAIN:
         warnings.append(
-            f'{key}: the trace rests on {1 / gain:.1%} of the spectrum of "{keys.target}", so small changes in '
-            "any spectrum will show in it. Check it against a standard; widen range_nm or raise ridge."
+            f'{key}: the trace rests on {1 / gain:.1%} of the spectrum of "{keys.target}", so small '
+            "changes will show in it. Check it against a standard; widen range_nm or raise ridge."
         )
     return Trace(name, "sbc", "mAU", None, keys.target, removed(keys)), basis @ weights, float(mean @ weights)
 
 
-def _doubt(
-    noise: NoiseSet, outline: Array, name: str, target: Array, remove: list[Array], b: Array
-) -> str | None:
-    """What is wrong with a noise set. Not an error: an isomer or an enantiomer looks the same."""
-    if (row := find_target(target, outline, remove)) is not None:
-        return (
-            f'the noise "{noise.name}" holds the target "{name}", or a compound with its spectrum, at '
-            f"{noise.outline.time_min[row]:.2f} min. SBC then cancels the target and reads too low. "
-            "Leave the whole peak out with exclude_min."
-        )
-    trace = outline @ b
+def _leaks(key: str, target: str, noise: NoiseSet, trace: Array) -> list[str]:
+    """`trace` is the noise's outline through the weights, as a share of the target's height."""
     left = np.abs(trace - np.median(trace))
-    if left.max() > _DOUBTFUL_LEAK:
-        return (
-            f'what is at {noise.outline.time_min[left.argmax()]:.2f} min in the noise "{noise.name}" still shows, '
-            f'at {left.max():.0%} of the height of "{name}". If it is the target, leave it out with exclude_min; '
-            "if it can overlap the target, name its spectrum in remove."
-        )
-    return None
+    if left.max() <= _DOUBTFUL_LEAK:
+        return []
+    return [
+        f'{key}: what is at {noise.outline.time_min[left.argmax()]:.2f} min in the noise "{noise.name}" '
+        f'still shows, at {left.max():.0%} of the height of "{target}". If it is the target, leave it out '
+        "with exclude_min; if it can overlap the target, name its spectrum in remove."
+    ]
