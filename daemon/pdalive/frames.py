@@ -21,6 +21,14 @@ class Header:
     declared_frames: int | None = None
     """None where the file gives no count, or gives zero."""
 
+    def rate_hz(self, first: "Frames | None") -> float | None:
+        """Frames a second, by the header or else by the `first` frames; None if neither tells."""
+        if self.interval_s is not None:
+            return 1 / self.interval_s
+        if first is None or len(first) < 2:
+            return None
+        return 1 / (60 * float(np.median(np.diff(first.time_min[:10]))))
+
 
 @dataclass(frozen=True, eq=False)
 class Frames:
@@ -61,3 +69,27 @@ class Spectrum:
 
     wavelengths_nm: Array
     mau: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Consecutive values of a method's traces, one row a frame."""
+
+    start: int
+    """The index in its run of the first sample."""
+    time_min: Array
+    """Shape (samples,)."""
+    values: Array
+    """Shape (samples, traces)."""
+
+    def __len__(self) -> int:
+        return len(self.time_min)
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self)
+
+    def since(self, index: int) -> "Samples":
+        """The samples from `index` of the run on."""
+        skip = min(max(index - self.start, 0), len(self))
+        return Samples(self.start + skip, self.time_min[skip:], self.values[skip:])

@@ -8,7 +8,7 @@ import numpy as np
 from pdalive.frames import Array
 
 # The impulse response is cut where it stays under this share of its centre.
-_NEGLIGIBLE = 5e-4
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Denoise:
 
     @property
     def window_s(self) -> float:
-        return 0.3 * self.peak_width_s if self.savgol_window_s is None else self.savgol_window_s
+        return 0.2 * self.peak_width_s if self.savgol_window_s is None else self.savgol_window_s
 
     @property
     def corner_hz(self) -> float:
@@ -45,6 +45,14 @@ def smoothing_kernel(denoise: Denoise, step_s: float) -> Array:
         low_pass = np.concatenate([response[:0:-1], response])
         kernel = np.convolve(kernel, low_pass / low_pass.sum())
     return kernel
+
+
+def delay_s(denoise: Denoise, interval_s: float | None) -> float:
+    """How far the denoised traces run behind the raw ones; `interval_s` is None for uneven steps."""
+    if interval_s is None:
+        # Interpolating onto the grid and back takes up to four frames, of some 14 or more to a width.
+        return denoise.reach_s + 0.27 * denoise.peak_width_s
+    return len(smoothing_kernel(denoise, interval_s)) // 2 * interval_s
 
 
 def savgol_kernel(half: int, order: int, derivative: int = 0) -> Array:

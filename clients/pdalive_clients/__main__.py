@@ -1,0 +1,3 @@
+from pdalive_clients.cli import main
+
+main()

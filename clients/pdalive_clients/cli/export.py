@@ -1,0 +1,45 @@
+from pathlib import Path
+
+import click
+
+from pdalive_clients.cli import options
+from pdalive_clients.cli.output import print_json, progress, warn
+
+
+@click.command()
+@click.argument("run_key", metavar="RUN")
+@options.database
+@click.option("--frames", type=options.FILE, help="Write the raw frames, in mAU, to this CSV.")
+@click.option("--traces", type=options.FILE, help="Write the denoised traces to this CSV.")
+@click.option("--version", type=click.IntRange(1), help="Which version of the traces.  [default: the newest]")
+@options.as_json
+def export(
+    run_key: str, db: Path, frames: Path | None, traces: Path | None, version: int | None, as_json: bool
+) -> None:
+    """Write a stored run, given by id or name, to files."""
+    from pdalive.store import Archive
+    from pdalive_clients.exports.tables import matrix_csv, refuse_overwriting
+
+    if not (frames or traces):
+        raise click.UsageError("Say what to write: --frames or --traces.")
+    with Archive(db) as archive:
+        run = archive.run(run_key)
+        refuse_overwriting([frames, traces], [db, Path(run.path)])
+        if run.status != "complete":
+            warn([f"{run.name} is {run.status}: this exports the {run.frames} frames that it has."])
+        if frames:
+            columns = [repr(nm).removesuffix(".0") for nm in archive.header(run).wavelengths_nm.tolist()]
+            with matrix_csv(frames, columns) as append, progress(frames.name, run.frames) as advance:
+                for block in archive.frames(run):
+                    append(block.time_min, block.mau)
+                    advance(len(block))
+        if traces:
+            analysis = archive.analysis(run, version)
+            with matrix_csv(traces, list(archive.traces(analysis))) as append:
+                for samples in archive.samples(analysis):
+                    append(samples.time_min, samples.values)
+    written = [str(path) for path in (frames, traces) if path]
+    if as_json:
+        print_json({"run": run.id, "name": run.name, "files": written})
+    else:
+        click.echo("\n".join(f"Wrote {path}" for path in written))

@@ -1,0 +1,77 @@
+"""How commands print: results on stdout, all else on stderr."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import click
+
+from pdalive.errors import PdaliveError
+
+T = TypeVar("T")
+
+
+def print_json(value: Any) -> None:
+    """In ASCII, so that it survives any console's code page."""
+    import msgspec
+
+    click.echo(json.dumps(msgspec.to_builtins(value), allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    rows = list(rows)
+    table = Table(
+        box=box.SIMPLE_HEAD, title=title and Text(title, "bold"), title_justify="left", show_edge=False
+    )
+    for column, name in enumerate(header):
+        numbers = any(isinstance(row[column], int | float) for row in rows)
+        table.add_column(Text(name), justify="right" if numbers else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_cell(value)) for value in row))
+    Console(width=None if sys.stdout.isatty() else 240).print(table)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.5g}" if abs(value) < 1e5 else f"{value:.0f}"
+    return "-" if value is None else str(value)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        click.echo(f"Warning: {warning}", err=True)
+
+
+@contextmanager
+def progress(what: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A bar where there is a terminal. Gives the function that advances it."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(what), total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+def for_each(items: Iterable[T], work: Callable[[T], None]) -> None:
+    """One bad item gets its message and spoils the exit status, but does not stop the others."""
+    failed = False
+    for item in items:
+        try:
+            work(item)
+        except PdaliveError as error:
+            click.echo(f"Error: {error}", err=True)
+            failed = True
+    if failed:
+        sys.exit(1)

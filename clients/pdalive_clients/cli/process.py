@@ -1,0 +1,80 @@
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pdalive_clients.cli import options
+from pdalive_clients.cli.output import for_each, print_json, print_table, progress, warn
+
+if TYPE_CHECKING:
+    from pdalive.batch import Processed
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=options.PATH)
+@options.method
+@click.option("--db", type=options.FILE, help="Store the runs in this database.")
+@click.option("--traces", type=options.FILE, help="Write the denoised traces of the one file to this CSV.")
+@options.reading
+@options.as_json
+def process(
+    files: tuple[Path, ...],
+    method_path: Path,
+    db: Path | None,
+    traces: Path | None,
+    as_json: bool,
+    **read: Any,
+) -> None:
+    """Apply a method to finished files, exactly as the daemon would."""
+    from pdalive.batch import process_file
+    from pdalive.method import load_method
+    from pdalive.store import read_stored_run
+    from pdalive_clients.exports.tables import matrix_csv, refuse_overwriting
+
+    if traces and len(files) > 1:
+        raise click.UsageError("--traces takes the traces of one file. Process the files one by one.")
+    method = load_method(method_path, read_stored_run)
+    refuse_overwriting([traces], [*files, method_path, *method.files, *filter(None, [db])])
+
+    def work(path: Path) -> None:
+        with ExitStack() as outputs:
+            advance = outputs.enter_context(progress(path.name, path.stat().st_size if path.is_file() else 0))
+            names: list[str] = []
+            append = outputs.enter_context(matrix_csv(traces, names)) if traces else None
+
+            def on_samples(columns: list[str], samples: Any) -> None:
+                names[:] = columns
+                if append:
+                    append(samples.time_min, samples.values)
+
+            processed = process_file(
+                path,
+                method,
+                database=database,
+                options=options.read_options(read, method.read),
+                on_samples=on_samples,
+                on_progress=advance,
+            )
+        show(processed, as_json)
+
+    with ExitStack() as stack:
+        database = None
+        if db:
+            from pdalive.store.database import Database
+
+            database = stack.enter_context(Database(db))
+        for_each(files, work)
+
+
+def show(processed: "Processed", as_json: bool) -> None:
+    if as_json:
+        print_json(processed)
+        return
+    stored = f", stored as {processed.run}" if processed.run else ""
+    click.secho(f"{processed.name}: {processed.frames} frames, {processed.status}{stored}", bold=True)
+    print_table(
+        ("trace", "kind", "unit", "nm"),
+        [(name, trace.kind, trace.unit, trace.nm) for name, trace in processed.traces.items()],
+    )
+    warn(processed.warnings)

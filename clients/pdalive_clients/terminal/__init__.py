@@ -1,0 +1,1 @@
+"""The stream, drawn in a terminal."""

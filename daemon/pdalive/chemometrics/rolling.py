@@ -1,0 +1,174 @@
+"""Symmetric kernels applied to traces as they arrive. No bit of the result depends on the block sizes."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pdalive.frames import Array
+
+Design = Callable[[float], Sequence[Array]]
+"""From a time step in seconds to one kernel a trace, each of odd length."""
+
+# The grid of an uneven run follows the median of this many first steps, so one early gap does no harm.
+_FIRST_STEPS = 9
+
+
+class EvenFilter:
+    """Filters evenly spaced samples, with both ends of the run reflected. Shapes are (samples, traces)."""
+
+    def __init__(self, kernels: Sequence[Array]) -> None:
+        self._kernels = kernels
+        self.half = max(len(kernel) for kernel in kernels) // 2
+        self._held = np.empty((len(kernels), 0))
+        self._reflected = False
+
+    def feed(self, values: Array) -> Array:
+        """The samples that `values` complete: output runs `half` samples behind."""
+        self._held = np.concatenate([self._held, values.T], axis=1)
+        if not self._reflected:
+            if self._held.shape[1] <= self.half:
+                return np.empty((0, len(self._kernels)))
+            self._reflect(self.half, 0)
+        return self._convolve()
+
+    def finish(self) -> Array:
+        """The last `half` samples, or all of a run that is shorter than the kernel."""
+        if self._held.size:
+            self._reflect(0 if self._reflected else self.half, self.half)
+        return self._convolve()
+
+    def _reflect(self, before: int, after: int) -> None:
+        self._held = np.pad(self._held, ((0, 0), (before, after)), mode="reflect")
+        self._reflected = True
+
+    def _convolve(self) -> Array:
+        count = max(self._held.shape[1] - 2 * self.half, 0)
+        out = np.empty((len(self._kernels), count))
+        if count:
+            # Summed directly: an FFT gives the same numbers only to rounding, which varies with the block.
+            for row, kernel in enumerate(self._kernels):
+                skip = self.half - len(kernel) // 2
+                out[row] = np.correlate(self._held[row, skip : skip + count + len(kernel) - 1], kernel)
+            self._held = self._held[:, count:]
+        return out.T
+
+
+class _Curve:
+    """A growing series, read between its points by a local cubic (Catmull-Rom)."""
+
+    def __init__(self, traces: int) -> None:
+        self.x: Array = np.empty(0)
+        self._y: Array = np.empty((0, traces))
+
+    def extend(self, x: Array, y: Array) -> None:
+        self.x = np.concatenate([self.x, x])
+        self._y = np.concatenate([self._y, y])
+
+    @property
+    def final_until(self) -> float:
+        """Below this, points that come later change nothing."""
+        return float(self.x[-2]) if len(self.x) > 1 else -math.inf
+
+    def take(self, at: Array) -> Array:
+        """The curve at the ascending places `at`; what lies before them is forgotten."""
+        x, y, last = self.x, self._y, len(self.x) - 1
+        if last < 1 or not len(at):
+            return np.repeat(y[:1], len(at), axis=0)
+        left = np.clip(np.searchsorted(x, at, side="right") - 1, 0, last - 1)
+        before, right, after = np.maximum(left - 1, 0), left + 1, np.minimum(left + 2, last)
+        span = x[right] - x[left]
+        # Slopes are secants across both neighbours, so a short step beside a gap cannot amplify noise.
+        leaving = (y[right] - y[before]) * (span / (x[right] - x[before]))[:, None]
+        arriving = (y[after] - y[left]) * (span / (x[after] - x[left]))[:, None]
+        rise = y[right] - y[left]
+        u = ((at - x[left]) / span)[:, None]
+        self.x, self._y = x[before[-1] :], y[before[-1] :]
+        cubic = leaving + arriving - 2 * rise
+        values: Array = y[left] + u * (leaving + u * (rise - leaving - cubic + u * cubic))
+        return values
+
+
+class UnevenFilter:
+    """Filters samples at any times: onto an even grid, through the kernels, and back to their own times."""
+
+    def __init__(self, design: Design, traces: int, width_s: float) -> None:
+        self._design = design
+        self._width_s = width_s
+        self._raw, self._smooth = _Curve(traces), _Curve(traces)
+        self._waiting: Array = np.empty(0)
+        self._even: EvenFilter | None = None
+        self._origin_s = self._step_s = 0.0
+        self._nodes_in = self._nodes_out = 0
+
+    def feed(self, time_s: Array, values: Array) -> Array:
+        """The samples that have become final, in order."""
+        self._raw.extend(time_s, values)
+        self._waiting = np.concatenate([self._waiting, time_s])
+        if self._even is None and len(self._waiting) <= _FIRST_STEPS:
+            return values[:0]
+        even = self._even or self._lay_grid()
+        self._keep(even.feed(self._nodes(self._raw.final_until)))
+        return self._release(int(np.searchsorted(self._waiting, self._smooth.final_until)))
+
+    def finish(self) -> Array:
+        if len(self._waiting):
+            even = self._even or self._lay_grid()
+            self._keep(even.feed(self._nodes(float(self._raw.x[-1]) + self._step_s / 2)))
+            self._keep(even.finish())
+        return self._release(len(self._waiting))
+
+    def _lay_grid(self) -> EvenFilter:
+        steps = np.diff(self._waiting[: _FIRST_STEPS + 1])
+        step_s = self._width_s
+        if len(steps):
+            # Files round their times: the mean of the usual steps is closer to the clock than any one.
+            median = np.sort(steps)[len(steps) // 2]
+            step_s = float(steps[np.abs(steps - median) <= 0.1 * median].mean())
+        # Fine enough for a run that speeds up later, and coarse enough to bound the work.
+        step_s /= math.ceil(8 * step_s / self._width_s)
+        self._step_s = max(step_s, self._width_s / 10_000)
+        self._origin_s = float(self._waiting[0])
+        self._even = EvenFilter(self._design(self._step_s))
+        return self._even
+
+    def _grid_s(self, start: int, stop: int) -> Array:
+        return self._origin_s + np.arange(start, stop, dtype=np.float64) * self._step_s
+
+    def _nodes(self, until_s: float) -> Array:
+        at = self._grid_s(self._nodes_in, int((until_s - self._origin_s) / self._step_s) + 2)
+        at = at[at < until_s]
+        self._nodes_in += len(at)
+        return self._raw.take(at)
+
+    def _keep(self, smooth: Array) -> None:
+        self._smooth.extend(self._grid_s(self._nodes_out, self._nodes_out + len(smooth)), smooth)
+        self._nodes_out += len(smooth)
+
+    def _release(self, count: int) -> Array:
+        at, self._waiting = self._waiting[:count], self._waiting[count:]
+        return self._smooth.take(at)
+
+
+class RollingFilter:
+    """The filter for one run: even where `interval_s` is known, uneven otherwise."""
+
+    def __init__(self, design: Design, traces: int, width_s: float, interval_s: float | None) -> None:
+        self._filter = (
+            UnevenFilter(design, traces, width_s) if interval_s is None else EvenFilter(design(interval_s))
+        )
+        self._waiting: Array = np.empty(0)
+
+    def feed(self, time_min: Array, values: Array) -> tuple[Array, Array]:
+        """Times and values of the samples that have become final."""
+        self._waiting = np.concatenate([self._waiting, time_min])
+        if isinstance(self._filter, EvenFilter):
+            return self._with_times(self._filter.feed(values))
+        return self._with_times(self._filter.feed(time_min * 60, values))
+
+    def finish(self) -> tuple[Array, Array]:
+        return self._with_times(self._filter.finish())
+
+    def _with_times(self, values: Array) -> tuple[Array, Array]:
+        time_min, self._waiting = self._waiting[: len(values)], self._waiting[len(values) :]
+        return time_min, values

@@ -1,0 +1,120 @@
+"""The messages of the stream. docs/protocol.md describes them for other languages."""
+
+from typing import Any, Literal
+
+import msgspec
+
+__all__ = [
+    "Alarm",
+    "FrameBlock",
+    "Heartbeat",
+    "Message",
+    "RunEnd",
+    "RunStart",
+    "Status",
+    "TraceDenoised",
+    "TraceInfo",
+    "TraceRaw",
+    "decode",
+    "encode",
+    "topic",
+]
+
+DEFAULT_PUBLISH = "tcp://127.0.0.1:5556"
+DEFAULT_QUERY = "tcp://127.0.0.1:5557"
+
+Status = Literal["running", "complete", "incomplete", "failed"]
+
+
+class TraceInfo(msgspec.Struct, frozen=True, omit_defaults=True):
+    kind: str
+    unit: str
+    nm: float | None = None
+
+
+class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
+    v: int = 1
+    instrument: str
+
+
+class Heartbeat(Message, frozen=True, kw_only=True, tag="heartbeat"):
+    state: Literal["idle", "running"]
+    run: str | None
+    frames: int
+    alarms: list[str] = []
+    """The codes of faults that still hold."""
+
+
+class RunStart(Message, frozen=True, kw_only=True, tag="run.start"):
+    run: str
+    name: str
+    method: str | None
+    wavelengths_nm: list[float]
+    rate_hz: float | None
+    traces: dict[str, TraceInfo]
+    delay_s: float
+    resumed_at: int | None = None
+    """Set when a run goes on after a restart or after its end: samples are sent from this index."""
+
+
+class _TraceBlock(Message, frozen=True, kw_only=True):
+    run: str
+    start: int
+    time_min: list[float]
+    values: dict[str, list[float]]
+
+
+class TraceRaw(_TraceBlock, frozen=True, kw_only=True, tag="trace.raw"):
+    pass
+
+
+class TraceDenoised(_TraceBlock, frozen=True, kw_only=True, tag="trace.denoised"):
+    pass
+
+
+class FrameBlock(Message, frozen=True, kw_only=True, tag="frames"):
+    """Followed by a third part: little-endian float32 in mAU, row by row."""
+
+    run: str
+    start: int
+    time_min: list[float]
+    shape: tuple[int, int]
+
+
+class Alarm(Message, frozen=True, kw_only=True, tag="alarm"):
+    run: str | None
+    code: str
+    message: str
+
+
+class RunEnd(Message, frozen=True, kw_only=True, tag="run.end"):
+    run: str
+    name: str
+    status: Status
+    frames: int
+    results: dict[str, Any]
+    warnings: list[str]
+    error: str | None
+
+
+_ENCODER = msgspec.json.Encoder()
+_DECODER: msgspec.json.Decoder[Message] = msgspec.json.Decoder(
+    Heartbeat | RunStart | TraceRaw | TraceDenoised | FrameBlock | Alarm | RunEnd
+)
+
+
+def topic(message: Message) -> str:
+    return str(message.__struct_config__.tag)
+
+
+def encode(message: Message) -> list[bytes]:
+    """The two parts `[topic, JSON]`."""
+    return [topic(message).encode(), _ENCODER.encode(message)]
+
+
+def decode(parts: list[bytes]) -> Message | None:
+    """The message in `parts`; None for a damaged one, or a type that this version does not know."""
+    try:
+        return _DECODER.decode(parts[1])
+    except (IndexError, msgspec.DecodeError, UnicodeDecodeError):
+        return None

@@ -1,0 +1,40 @@
+"""What needs a person goes to the stream, the log and the database at once."""
+
+import logging
+
+from pdalive.protocol import Alarm
+from pdalive.service.publisher import Publisher
+from pdalive.store.recorder import Journal
+
+log = logging.getLogger("pdalive")
+
+
+class Alarms:
+    def __init__(self, publisher: Publisher, journal: Journal) -> None:
+        self._publisher, self._journal = publisher, journal
+        self._held: dict[tuple[str, str], str] = {}
+
+    @property
+    def codes(self) -> list[str]:
+        """Of the faults that still hold."""
+        return sorted({code for code, _ in self._held})
+
+    def sound(self, code: str, message: str, run: str | None = None) -> None:
+        """Something has happened."""
+        log.warning("%s: %s", code, message)
+        self._journal.event("alarm", code, message, run)
+        self._publisher.send(
+            Alarm(instrument=self._publisher.instrument, run=run, code=code, message=message)
+        )
+
+    def hold(self, code: str, message: str, subject: str = "") -> None:
+        """A fault that lasts. It sounds once, and shows in each heartbeat until it is cleared."""
+        if self._held.get((code, subject)) != message:
+            self._held[code, subject] = message
+            self.sound(code, message)
+
+    def clear(self, code: str, subject: str = "") -> None:
+        if self._held.pop((code, subject), None) is not None:
+            message = f"{code} is over{f' for {subject}' if subject else ''}"
+            log.info("%s", message)
+            self._journal.event("cleared", code, message)

@@ -1,0 +1,79 @@
+"""When the daemon writes to its database. A database that refuses never stops the stream."""
+
+import time
+
+from pdalive.errors import StoreError
+from pdalive.service.alarms import Alarms
+from pdalive.store.connection import DiskFullError, LockedError
+from pdalive.store.database import Database, Recorder
+from pdalive.store.recorder import Journal
+
+_EVERY_S = 0.5
+# A backlog commits sooner than that, so that no one commit takes long.
+_EARLY_BYTES = 256 * 1024
+# Past this, reading pauses: the rest is safe in the source file.
+_HELD_BYTES = 32 * 2**20
+# Other writers, such as `pdalive calibrate`, hold the lock for moments. That is no fault.
+_LOCKED_ALARM_S = 2.0
+_CODES = {LockedError: "database_locked", DiskFullError: "disk_full", StoreError: "database_error"}
+
+
+class Committer:
+    def __init__(self, database: Database, journal: Journal, alarms: Alarms) -> None:
+        self._database, self._journal, self._alarms = database, journal, alarms
+        self._dirty: dict[Recorder, None] = {}
+        self._due = 0.0
+        self._failing_since: float | None = None
+
+    def mark(self, *recorders: Recorder) -> None:
+        """They hold something new. Mark a run before its analysis."""
+        self._dirty.update(dict.fromkeys(recorders))
+
+    def discard(self, *recorders: Recorder) -> None:
+        for recorder in recorders:
+            self._dirty.pop(recorder, None)
+
+    def holds(self, recorder: Recorder) -> bool:
+        return recorder in self._dirty
+
+    @property
+    def full(self) -> bool:
+        return self._failing_since is not None and self._pending_bytes() > _HELD_BYTES
+
+    def tick(self) -> None:
+        if time.monotonic() >= self._due or (
+            self._failing_since is None and self._pending_bytes() > _EARLY_BYTES
+        ):
+            self.flush()
+
+    def hurry(self) -> None:
+        """Commits now, unless the database has just refused."""
+        if self._failing_since is None:
+            self.flush()
+
+    def flush(self, patience_s: float = 0.0) -> None:
+        if not self._dirty and not self._journal.pending_bytes:
+            return
+        now = time.monotonic()
+        self._due = now + _EVERY_S
+        try:
+            self._database.commit([*self._dirty, self._journal], patience_s)
+        except StoreError as error:
+            self._failed(error, now)
+            return
+        self._dirty.clear()
+        self._failing_since = None
+        for code in _CODES.values():
+            self._alarms.clear(code)
+
+    def _failed(self, error: StoreError, now: float) -> None:
+        if self._failing_since is None:
+            self._failing_since = now
+        if isinstance(error, LockedError):
+            self._due = now + 0.05
+            if now - self._failing_since < _LOCKED_ALARM_S:
+                return
+        self._alarms.hold(_CODES[type(error)], f"{error} Nothing is lost: storing goes on once it can.")
+
+    def _pending_bytes(self) -> int:
+        return sum(recorder.pending_bytes for recorder in self._dirty)

@@ -1,0 +1,178 @@
+"""Shares the main loop among the watched folder's files, so that a backlog never starves a live run."""
+
+import logging
+import math
+import os
+import stat
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from pdalive.service.follower import Follower
+from pdalive.service.live_run import LiveRun
+from pdalive.service.station import Station, Steps
+from pdalive.sources.folder import WatchedFolder
+from pdalive.sources.tail import SLICE_BYTES, Stamp
+
+log = logging.getLogger("pdalive")
+
+# Events can be late or absent, so a file that grows is also read this often, and a quiet one less.
+_POLL_S, _QUIET_POLL_S, _IDLE_S = 0.01, 0.05, 0.25
+_QUIET_AFTER_S = 3.0
+_BACKLOG_AT_ONCE, _FILES_AT_ONCE = 32, 128
+_RETRY_S = 30.0
+
+
+@dataclass
+class _Task:
+    steps: Steps[Stamp | None]
+    follower: Follower | None = None
+    busy: bool = True
+
+
+class Intake:
+    def __init__(self, station: Station, open_runs: dict[str, LiveRun], wake: Callable[[], None]) -> None:
+        self._station, self._open_runs = station, open_runs
+        rows = station.archive.select("SELECT path, size, mtime_ns FROM files")
+        self._done: dict[str, Stamp] = {row[0]: (row[1], row[2]) for row in rows}
+        self._folder = WatchedFolder(Path(station.config.watch.folder), self._done, wake)
+        self._tasks: dict[str, _Task] = {}
+        self._queue: dict[str, Stamp] = {}
+        self._sorted = True
+        self._passed_over: set[str] = set()
+        self._not_before: dict[str, float] = {}
+        self._recent: deque[str] = deque(maxlen=8)
+        self._next_review = 0.0
+        for live in open_runs.values():
+            self._done.pop(live.run.path, None)
+            if live.run.origin == "watch" and os.path.isfile(live.run.path):
+                self._follow(live.run.path)
+
+    @property
+    def backlog(self) -> int:
+        """Files that wait for their turn."""
+        return len(self._queue)
+
+    def step(self) -> float:
+        """Reads what is new, and one slice of the backlog. Gives how long the loop may sleep."""
+        for path in self._folder.changes():
+            self._consider(path)
+        if time.monotonic() >= self._next_review:
+            self._review()
+        self._admit()
+        waiting = [key for key, task in self._tasks.items() if not task.busy]
+        busy = [key for key, task in self._tasks.items() if task.busy][:1]
+        for key in waiting + busy:
+            self._advance(key)
+        return self._sleep_s()
+
+    def close(self) -> None:
+        self._folder.close()
+
+    def _consider(self, path: str) -> None:
+        if path in self._tasks or time.monotonic() < self._not_before.get(path, 0.0):
+            return
+        try:
+            status = os.stat(path)
+        except OSError:
+            return
+        stamp = status.st_size, status.st_mtime_ns
+        if not stat.S_ISREG(status.st_mode) or stamp == self._done.get(path):
+            return
+        just_begun = status.st_size < SLICE_BYTES and abs(time.time() - status.st_mtime) < _QUIET_AFTER_S
+        grows = self._queue.get(path, stamp) != stamp or path in self._recent
+        if (just_begun or grows) and len(self._tasks) < _FILES_AT_ONCE:
+            self._follow(path)
+        else:
+            self._sorted &= path in self._queue
+            self._queue[path] = stamp
+
+    def _admit(self) -> None:
+        """The backlog goes one file after another, oldest first, once the folder has been seen whole."""
+        if not self._queue or self._folder.scanning or len(self._tasks) >= _BACKLOG_AT_ONCE:
+            return
+        if not any(task.busy for task in self._tasks.values()):
+            if not self._sorted:
+                self._queue = dict(sorted(self._queue.items(), key=lambda item: (item[1][1], item[0])))
+                self._sorted = True
+            self._follow(next(iter(self._queue)))
+
+    def _follow(self, path: str) -> None:
+        self._queue.pop(path, None)
+        follower = Follower(self._station, Path(path), self._open_runs)
+        self._tasks[path] = _Task(follower.steps(), follower)
+
+    def _advance(self, key: str) -> None:
+        # Put back at the end, so that busy files take turns.
+        task = self._tasks.pop(key)
+        try:
+            task.busy = next(task.steps)
+        except StopIteration as stop:
+            self._finished(key, task, stop.value)
+        except Exception as error:
+            log.exception("While reading %s", key)
+            self._forget_runs_of(key)
+            self._not_before[key] = time.monotonic() + _RETRY_S
+            message = f"{key}: {error!r}. It is tried again in {_RETRY_S:g} s; other files go on."
+            self._station.alarms.sound("internal_error", message)
+        else:
+            self._tasks[key] = task
+
+    def _finished(self, path: str, task: _Task, stamp: Stamp | None) -> None:
+        if stamp is None or task.follower is None:
+            return
+        self._done[path] = stamp
+        self._station.journal.file_done(path, stamp)
+        if task.follower.passed_over is None:
+            if path not in self._recent:
+                self._recent.append(path)
+        elif path not in self._passed_over:
+            self._passed_over.add(path)
+            log.info("Passed over %s", task.follower.passed_over)
+
+    def _forget_runs_of(self, key: str) -> None:
+        """After a fault of ours, a run's state in memory may be torn: the stored one is taken up later."""
+        for live in list(self._open_runs.values()):
+            if key in (live.run.path, live.run.id):
+                live.abandon()
+                del self._open_runs[live.run.id]
+
+    def _review(self) -> None:
+        now, station = time.monotonic(), self._station
+        self._next_review = now + _IDLE_S
+        if self._folder.present:
+            station.alarms.clear("folder_missing")
+        else:
+            message = f"{self._folder.root} is missing. Its files are taken up when it is back."
+            station.alarms.hold("folder_missing", message)
+        # Windows tells late of a file that is held open, and a writer may go on after its run's end.
+        for path in list(self._recent):
+            self._consider(path)
+        for live in self._open_runs.values():
+            if not self._folder.present and live.fed_at != -math.inf:
+                live.fed_at = now
+            if live.owner is None and now - live.fed_at > station.config.watch.idle_timeout_s:
+                live.owner = self
+                self._tasks[live.run.id] = _Task(self._end_orphan(live))
+
+    def _end_orphan(self, live: LiveRun) -> Steps[None]:
+        """Ends a run whose file has gone, or holds something else now."""
+        run = live.run
+        if not live.awake:
+            yield from live.resume(run.frames)
+        whole = run.declared_frames is not None and run.frames >= run.declared_frames
+        run.warnings.append(f"{run.path} was removed or replaced before its run had ended.")
+        yield from live.end("complete" if whole else "incomplete")
+        del self._open_runs[run.id]
+
+    def _sleep_s(self) -> float:
+        tasks = self._tasks.values()
+        may_admit = self._queue and len(tasks) < _BACKLOG_AT_ONCE
+        if self._folder.scanning or may_admit or any(task.busy for task in tasks):
+            return 0.0
+        if not tasks:
+            return _IDLE_S
+        newest = max((task.follower.file.grew_at for task in tasks if task.follower), default=-math.inf)
+        return _POLL_S if time.monotonic() - newest < _QUIET_AFTER_S else _QUIET_POLL_S

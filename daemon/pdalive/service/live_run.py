@@ -1,0 +1,164 @@
+"""One run that has not ended: its frames go through the pipeline, onto the stream and into the database."""
+
+import logging
+import time
+
+from pdalive.batch import trace_infos
+from pdalive.errors import MethodError
+from pdalive.frames import Frames, Header
+from pdalive.pipeline import Output, Pipeline
+from pdalive.protocol import RunEnd, RunStart, Status, TraceDenoised, TraceRaw
+from pdalive.service.station import Station, Steps
+from pdalive.store import Run
+from pdalive.store.identity import signature
+from pdalive.store.recorder import BLOCK_FRAMES, AnalysisRecorder, RunRecorder
+from pdalive.store.rows import timestamp
+
+log = logging.getLogger("pdalive")
+
+
+class LiveRun:
+    """Call `begin` for a new run or `resume` for a stored one, then `feed`, then `end`."""
+
+    def __init__(self, station: Station, run: Run) -> None:
+        self.run = run
+        self.owner: object | None = None
+        """Whoever feeds it. A run without an owner is ended after the idle timeout."""
+        self.fed_at = time.monotonic()
+        self.header = station.archive.header(run)
+        self.awake = False
+        self._station = station
+        self._raw = RunRecorder(run, None)
+        self._pipeline: Pipeline | None = None
+        self._analysis: AnalysisRecorder | None = None
+        self._names: list[str] = []
+        self._announced = False
+
+    @property
+    def stored(self) -> bool:
+        """Whether the database has all of it."""
+        return not self._station.committer.holds(self._raw)
+
+    def begin(self, header: Header | None) -> None:
+        run = self.run
+        run.status, run.ended_at, run.error = "running", None, None
+        self._raw = RunRecorder(run, header)
+        self.header, self.awake = header or self.header, True
+        self._record("started", f"Run {run.name} started")
+
+    def resume(self, frames: int) -> Steps[None]:
+        """Goes on after the first `frames` stored frames, with the method that the run began with."""
+        run, archive = self.run, self._station.archive
+        stored = next((analysis for analysis in archive.analyses(run) if analysis.live), None)
+        if stored is not None:
+            pipeline = Pipeline(archive.method(stored), run.interval_s)
+            for block in archive.frames(run, 0, frames):
+                pipeline.feed(block)
+                yield True
+            self._use(pipeline, AnalysisRecorder(run, pipeline.method, pipeline.delay_s, stored))
+            stored.samples = pipeline.denoised
+        unfilled = list(archive.frames(run, frames - frames % BLOCK_FRAMES, frames))
+        run.frames, run.status, run.ended_at, run.error, run.sha256 = frames, "running", None, None, None
+        self._raw, self.awake = RunRecorder(run, None, unfilled), True
+        self._record("resumed", f"Run {run.name} goes on at frame {frames}")
+        if frames:
+            self._announce(next(archive.frames(run, 0, 10)), resumed_at=stored.samples if stored else frames)
+
+    def feed(self, frames: Frames) -> None:
+        run, start = self.run, self.run.frames
+        self.fed_at = time.monotonic()
+        if not self._announced:
+            self._choose_method()
+            self._announce(frames)
+        if self._pipeline is not None:
+            self._pass_on(self._pipeline.feed(frames))
+        self._station.publisher.frames(run.id, start, frames)
+        run.signature = run.signature or signature(self.header, frames)
+        self._raw.add(frames)
+        self._mark()
+
+    def end(self, status: Status) -> Steps[None]:
+        """Finishes the traces, and publishes `run.end` once all is committed."""
+        run, station = self.run, self._station
+        if not self._announced:
+            self._announce(None)
+        if self._pipeline is not None:
+            self._pass_on(self._pipeline.finish())
+        run.status, run.ended_at = status, timestamp()
+        if run.error is not None:
+            station.alarms.sound(
+                "run_failed", f"{run.error} The {run.frames} frames before it are kept.", run.id
+            )
+        for warning in run.warnings:
+            log.warning("%s", warning)
+        self._record(status, f"Run {run.name} ended {status}, with {run.frames} frames")
+        while not self.stored:
+            yield False
+        station.publisher.send(
+            RunEnd(
+                instrument=station.config.instrument,
+                run=run.id,
+                name=run.name,
+                status=status,
+                frames=run.frames,
+                results={},
+                error=run.error,
+                warnings=run.warnings + (self._analysis.analysis.warnings if self._analysis else []),
+            )
+        )
+
+    def abandon(self) -> None:
+        """Drops what is not committed."""
+        self._station.committer.discard(self._raw, *filter(None, [self._analysis]))
+
+    def _choose_method(self) -> None:
+        try:
+            method = self._station.method.compile(self.header.wavelengths_nm)
+        except MethodError as error:
+            message = f"{self.run.name}: {error} Its frames are stored, and can be processed later."
+            self._station.alarms.sound("method_failed", message, self.run.id)
+            return
+        pipeline = Pipeline(method, self.header.interval_s)
+        analysis = AnalysisRecorder(self.run, method, pipeline.delay_s)
+        analysis.analysis.live = True
+        self._use(pipeline, analysis)
+
+    def _use(self, pipeline: Pipeline, analysis: AnalysisRecorder) -> None:
+        self._pipeline, self._analysis = pipeline, analysis
+        self._names = [trace.name for trace in pipeline.method.traces]
+
+    def _announce(self, first: Frames | None, resumed_at: int | None = None) -> None:
+        pipeline = self._pipeline
+        self._announced = True
+        self._station.publisher.send(
+            RunStart(
+                instrument=self._station.config.instrument,
+                run=self.run.id,
+                name=self.run.name,
+                method=pipeline.method.name if pipeline else None,
+                wavelengths_nm=self.header.wavelengths_nm.tolist(),
+                rate_hz=self.header.rate_hz(first),
+                traces=trace_infos(pipeline.method) if pipeline else {},
+                delay_s=pipeline.delay_s if pipeline else 0.0,
+                resumed_at=resumed_at,
+            )
+        )
+
+    def _pass_on(self, output: Output) -> None:
+        station, run = self._station, self.run
+        station.publisher.samples(TraceRaw, run.id, self._names, output.raw)
+        station.publisher.samples(TraceDenoised, run.id, self._names, output.denoised)
+        for notice in output.notices:
+            station.alarms.sound(notice.code, f"{run.name}: {notice.message}", run.id)
+        if self._analysis is not None:
+            self._analysis.add(output)
+
+    def _mark(self) -> None:
+        self._station.committer.mark(self._raw, *filter(None, [self._analysis]))
+
+    def _record(self, code: str, message: str) -> None:
+        """Commits at once, so that an id which has been published is the id after a crash."""
+        log.info("%s (%s)", message, self.run.id)
+        self._station.journal.event("run", code, message, self.run.id)
+        self._mark()
+        self._station.committer.hurry()

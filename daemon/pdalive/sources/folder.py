@@ -1,0 +1,145 @@
+"""Which files of a folder may have changed. Events only hasten what regular rescans would find."""
+
+import logging
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from watchdog.events import (
+    DirCreatedEvent,
+    DirMovedEvent,
+    FileCreatedEvent,
+    FileModifiedEvent,
+    FileMovedEvent,
+    FileSystemEvent,
+    FileSystemEventHandler,
+)
+from watchdog.observers import Observer
+from watchdog.observers.api import BaseObserver
+
+from pdalive.sources.tail import Stamp, stamp_of
+
+log = logging.getLogger("pdalive")
+
+# Files on their way to another name, and pdalive's own.
+_NEVER_RUNS = (".tmp", ".part", ".partial", ".crdownload", ".lock", ".db", "-wal", "-shm", ".log")
+_LOOK_S = 0.25
+_RESCAN_S = 1.0
+# Rescans are spaced so that they take this share of a core at the most, however large the folder.
+_RESCAN_SHARE = 0.003
+_ENTRIES_A_STEP = 200
+
+
+class WatchedFolder(FileSystemEventHandler):
+    """A folder and all below it. It may be missing, vanish and come back."""
+
+    def __init__(self, root: Path, done: dict[str, Stamp], wake: Callable[[], None]) -> None:
+        """`done` holds the files that need no look while their stamp stays; the caller keeps it up."""
+        self.root = root
+        self.present = True
+        self._done, self._wake = done, wake
+        self._hints: deque[str] = deque(maxlen=10_000)
+        self._observer: BaseObserver | None = None
+        self._scan: Iterator[list[str]] | None = None
+        self._identity: tuple[int, int] | None = None
+        self._root_changed_ns = 0
+        self._next_look = self._next_scan = self._scan_cost_s = 0.0
+
+    @property
+    def scanning(self) -> bool:
+        return self._scan is not None
+
+    def on_any_event(self, event: FileSystemEvent) -> None:
+        if event.is_directory:
+            self._next_scan = 0.0
+        else:
+            self._hints.append(os.fsdecode(event.dest_path or event.src_path))
+        self._wake()
+
+    def changes(self) -> list[str]:
+        """Paths worth a look. Call it often: each call does a small part of a rescan."""
+        now = time.monotonic()
+        if now >= self._next_look:
+            self._next_look = now + _LOOK_S
+            self._look_at_root()
+        paths = [self._hints.popleft() for _ in range(len(self._hints))]
+        if self._scan is None and self.present and now >= self._next_scan:
+            self._scan, self._scan_cost_s = self._walk(), 0.0
+        if self._scan is not None:
+            began = time.perf_counter()
+            found = next(self._scan, None)
+            self._scan_cost_s += time.perf_counter() - began
+            if found is None:
+                self._scan = None
+                self._next_scan = now + max(_RESCAN_S, self._scan_cost_s / _RESCAN_SHARE)
+            paths += found or []
+        return [path for path in dict.fromkeys(paths) if _may_be_run(os.path.basename(path))]
+
+    def close(self) -> None:
+        if self._observer is not None:
+            self._observer.stop()
+            self._observer.join(1.0)
+            self._observer = None
+
+    def _look_at_root(self) -> None:
+        try:
+            status = os.stat(self.root)
+        except OSError:
+            self.present, self._identity = False, None
+            return
+        self.present = True
+        if self._identity != (status.st_dev, status.st_ino):
+            self._identity = status.st_dev, status.st_ino
+            self._observe()
+            self._next_scan = 0.0
+        # A share sends no events, but its folder's time changes when a file is added.
+        if status.st_mtime_ns != self._root_changed_ns and self._scan is None:
+            self._root_changed_ns = status.st_mtime_ns
+            self._next_scan = min(self._next_scan, time.monotonic() + 10 * self._scan_cost_s)
+
+    def _observe(self) -> None:
+        self.close()
+        observer = Observer()
+        # Without the filter our own reads would wake us.
+        kinds = [FileCreatedEvent, FileModifiedEvent, FileMovedEvent, DirCreatedEvent, DirMovedEvent]
+        try:
+            observer.schedule(self, str(self.root), recursive=True, event_filter=kinds)
+            observer.start()
+        except OSError as error:
+            log.info("%s gives no change events (%s); rescans will find its files", self.root, error)
+        else:
+            self._observer = observer
+
+    def _walk(self) -> Iterator[list[str]]:
+        folders = [str(self.root)]
+        found: list[str] = []
+        seen = 0
+        while folders:
+            try:
+                with os.scandir(folders.pop()) as entries:
+                    for entry in entries:
+                        if entry.is_dir(follow_symlinks=False):
+                            folders.append(entry.path)
+                        elif self._has_changed(entry):
+                            found.append(entry.path)
+                        if (seen := seen + 1) % _ENTRIES_A_STEP == 0:
+                            yield found
+                            found = []
+            except OSError as error:
+                log.debug("A rescan passed over a folder: %s", error)
+        yield found
+
+    def _has_changed(self, entry: os.DirEntry[str]) -> bool:
+        try:
+            status = entry.stat()
+            done = self._done.get(entry.path)
+            # On Windows a listing's stamp can lag behind the file's own.
+            return done != (status.st_size, status.st_mtime_ns) and done != stamp_of(entry.path)
+        except OSError:
+            return False
+
+
+def _may_be_run(name: str) -> bool:
+    return not name.startswith(".") and not name.lower().endswith(_NEVER_RUNS)

@@ -1,0 +1,112 @@
+"""The frames of a file that may still be growing, up to the moment that it counts as finished."""
+
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from pdalive.errors import FormatError, NotARunError
+from pdalive.formats import FrameReader, ReadOptions
+from pdalive.frames import Frames
+from pdalive.sources.tail import SLICE_BYTES, Stamp, Tail, stamp_of
+
+# Once the declared frames are in, this long without another byte ends the run.
+SETTLE_S = 1.0
+# A file that was last written this long before the idle timeout is not waited for.
+_LONG_AGO_S = 3600.0
+
+
+class GrowingFile:
+    """Never blocks: its iterators yield True when more can be read at once, and False when they wait.
+
+    They raise RewrittenError, FileNotFoundError and NotARunError. A fault in a run ends them, in `error`.
+    """
+
+    def __init__(
+        self, path: Path, options: ReadOptions, idle_s: float, unreadable: Callable[[OSError | None], None]
+    ) -> None:
+        """`unreadable` is told of each read that fails, and raises if it is not worth waiting."""
+        self.path, self._options, self._unreadable = path, options, unreadable
+        self._idle_s = idle_s
+        self._tail = Tail(path)
+        self._furthest = 0
+        self.grew_at = time.monotonic()
+        self.trust_count = True
+        self.stamp: Stamp = (0, 0)
+        """The file's stamp from just before it was last found at its end."""
+        self._first_stamp: Stamp | None = None
+        self.rewind()
+
+    def rewind(self) -> None:
+        """Back to the first frame. The time that the file has been quiet still counts."""
+        self._tail.rewind()
+        self.reader = FrameReader(str(self.path), self._options)
+        self.frames = 0
+        self.error: FormatError | None = None
+        self.blocks = self._blocks()
+
+    @property
+    def position(self) -> int:
+        return self._tail.position
+
+    @property
+    def sha256(self) -> str:
+        return self._tail.checksum.hexdigest()
+
+    def skim(self, patient: bool) -> Iterator[bool]:
+        """Takes the rest into the checksum unparsed: to the present end, or until the file is idle."""
+        while True:
+            data = self._read()
+            if data == b"" and self._is_over(self._idle_s if patient else 0.0):
+                return
+            yield bool(data)
+
+    def _blocks(self) -> Iterator[Frames | bool]:
+        try:
+            while (data := self._read()) != b"" or not self._is_over(self._patience_s()):
+                if data:
+                    yield from self._counted(self.reader.feed(data))
+                yield data is not None and len(data) == SLICE_BYTES
+            for frames in self._counted(self.reader.finish()):
+                yield frames
+                yield True
+        except NotARunError:
+            raise
+        except FormatError as error:
+            self.error = error
+            yield from self.skim(patient=False)
+
+    def _counted(self, blocks: Iterator[Frames]) -> Iterator[Frames]:
+        for frames in blocks:
+            self.frames += len(frames)
+            yield frames
+
+    def _read(self) -> bytes | None:
+        """None while the file cannot be read; that time does not count as quiet."""
+        try:
+            self._first_stamp = self._first_stamp or stamp_of(self.path)
+            data = self._tail.read()
+        except OSError as error:
+            self._unreadable(error)
+            self.grew_at = time.monotonic()
+            return None
+        self._unreadable(None)
+        if self.position > self._furthest:
+            self._furthest, self.grew_at = self.position, time.monotonic()
+        return data
+
+    def _patience_s(self) -> float:
+        header = self.reader.header
+        if header and header.declared_frames and self.frames >= header.declared_frames and self.trust_count:
+            return min(self._idle_s, max(SETTLE_S, 3 * (header.interval_s or 0.0)))
+        return self._idle_s
+
+    def _is_over(self, patience_s: float) -> bool:
+        size, changed_ns = self._first_stamp or (0, 0)
+        old = size == self._furthest and time.time() - changed_ns / 1e9 > self._idle_s + _LONG_AGO_S
+        if not old and time.monotonic() - self.grew_at < patience_s:
+            return False
+        try:
+            self.stamp = stamp_of(self.path)
+        except OSError:
+            return False
+        return self.stamp[0] <= self.position

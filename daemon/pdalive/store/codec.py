@@ -1,0 +1,88 @@
+"""Frames to bytes and back, without loss. docs/database.md gives the layout."""
+
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdalive.errors import StoreError
+from pdalive.frames import Array, Frames
+
+_HEAD = struct.Struct("<BBII")  # layout, decimals, frames, wavelengths
+_DECIMAL, _FLOAT = 1, 2
+
+
+def encode_frames(frames: Frames) -> bytes:
+    # Times are smooth as bit patterns too, so their second difference is almost empty.
+    bits = np.ascontiguousarray(frames.time_min, dtype="<f8").view("<i8")
+    planes = _planes(_zigzag(_difference(_difference(bits, 0), 0)))
+    if scaled := _as_decimal(frames.mau):
+        layout, (decimals, counts) = _DECIMAL, scaled
+        # Detector noise is correlated along both axes, so differences along both are the smallest.
+        planes += _planes(_zigzag(_difference(_difference(counts, 0), 1)))
+    else:
+        layout, decimals = _FLOAT, 0
+        planes += _planes(np.ascontiguousarray(frames.mau, dtype="<f8"))
+    # Noise holds no repeated strings to search for, and each byte plane wants its own Huffman table.
+    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    parts = [_HEAD.pack(layout, decimals, *frames.mau.shape)]
+    for plane in planes:
+        parts.append(packer.compress(plane))
+        if len(plane) > 1024:
+            parts.append(packer.flush(zlib.Z_BLOCK))
+    return b"".join([*parts, packer.flush()])
+
+
+def decode_frames(blob: bytes) -> Frames:
+    try:
+        layout, decimals, count, width = _HEAD.unpack_from(blob)
+        body = memoryview(zlib.decompress(blob[_HEAD.size :]))
+        bits = _unzigzag(_from_planes(body[: 8 * count], "<i8"))
+        time_min = bits.cumsum().cumsum().view("<f8")
+        if layout == _FLOAT:
+            return Frames(time_min, _from_planes(body[8 * count :], "<f8").reshape(count, width))
+        if layout != _DECIMAL:
+            raise ValueError(f"unknown layout {layout}")
+        steps = _unzigzag(_from_planes(body[8 * count :], "<i4")).reshape(count, width)
+    except (struct.error, zlib.error, ValueError) as error:
+        raise StoreError(f"A block of frames is damaged ({error}). Restore a backup.") from error
+    counts = steps.cumsum(axis=1, dtype=np.int32).cumsum(axis=0, dtype=np.int32)
+    return Frames(time_min, counts / 10.0**decimals)
+
+
+def _as_decimal(mau: Array) -> tuple[int, NDArray[np.int32]] | None:
+    """The values as whole numbers of 10^-decimals mAU, if that gives every one back exactly."""
+    for decimals in range(8):
+        scale = 10.0**decimals
+        if not np.array_equal(np.rint(mau[-1] * scale) / scale, mau[-1]):
+            continue
+        counts = np.rint(mau * scale)
+        if max(counts.max(), -counts.min()) >= 2**31:
+            return None
+        if np.array_equal(counts / scale, mau):
+            return decimals, counts.astype("<i4", order="C")
+    return None
+
+
+def _difference(numbers: NDArray[Any], axis: int) -> NDArray[Any]:
+    """Wraps round on overflow, as the sum that undoes it does."""
+    return np.diff(numbers, axis=axis, prepend=numbers.dtype.type(0))
+
+
+def _zigzag(numbers: NDArray[Any]) -> NDArray[Any]:
+    return np.ascontiguousarray((numbers << 1) ^ (numbers >> (8 * numbers.itemsize - 1)))
+
+
+def _unzigzag(numbers: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(((numbers >> 1) & np.iinfo(numbers.dtype).max) ^ -(numbers & 1))
+
+
+def _planes(numbers: NDArray[Any]) -> list[bytes]:
+    return [plane.tobytes() for plane in numbers.view(np.uint8).reshape(-1, numbers.itemsize).T]
+
+
+def _from_planes(data: memoryview, dtype: str) -> NDArray[Any]:
+    planes = np.frombuffer(data, np.uint8).reshape(np.dtype(dtype).itemsize, -1)
+    return np.stack(list(planes), axis=1).view(dtype).ravel()

@@ -1,0 +1,73 @@
+"""Opening a database file, and saying what is wrong when that fails."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import quote
+
+from pdalive.errors import StoreError
+from pdalive.store.schema import APPLICATION_ID, STEPS
+
+
+class LockedError(StoreError):
+    """Another program is writing to the database."""
+
+
+class DiskFullError(StoreError):
+    """The database's disk has no room."""
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turns SQLite's errors into ours."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+            raise locked(path) from error
+        if code == sqlite3.SQLITE_FULL:
+            raise DiskFullError(f"{path}: the disk is full. Free some space.") from error
+        if code == sqlite3.SQLITE_NOTADB:
+            raise _foreign(path) from error
+        raise StoreError(
+            f"{path}: {error}. Check that it is on a local disk with room, in a folder you may write to."
+        ) from error
+
+
+def locked(path: Path) -> LockedError:
+    return LockedError(f"{path} is locked by another program. Close it, or end its open transaction.")
+
+
+def connect_read_only(path: Path) -> sqlite3.Connection:
+    """Read-only connections never checkpoint, so they need no write lock."""
+    if not path.is_file():
+        raise StoreError(f"{path}: no such database. `pdalive serve` or `pdalive process --db` makes one.")
+    # Path.as_uri would make a Windows share's server the URI's host, which SQLite refuses.
+    location = quote(path.resolve().as_posix(), safe="/:")
+    with explained(path):
+        connection = sqlite3.connect(
+            f"file://{'' if location[0] == '/' else '/'}{location}?mode=ro", uri=True
+        )
+    connection.row_factory = sqlite3.Row
+    return connection
+
+
+def steps_missing(connection: sqlite3.Connection, path: Path) -> int:
+    """How many migrations the database lacks. Refuses another program's file, and a newer release's."""
+    with explained(path):
+        owner, version, tables = connection.execute(
+            "SELECT application_id, user_version,"
+            " (SELECT count(*) FROM sqlite_master WHERE tbl_name != '_sqlite_migrations')"
+            " FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+    if owner != APPLICATION_ID and tables:
+        raise _foreign(path)
+    if version > len(STEPS):
+        raise StoreError(f"{path} was written by a newer pdalive (format {version}). Upgrade pdalive.")
+    return len(STEPS) - int(version)
+
+
+def _foreign(path: Path) -> StoreError:
+    return StoreError(f"{path} is not a pdalive database, and was left as it is. Name another file.")

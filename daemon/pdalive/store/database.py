@@ -1,0 +1,125 @@
+"""Writing to a database: one writer at a time, whole transactions, the newest format."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import TracebackType
+from typing import Protocol, Self
+
+import filelock
+import sqlite_utils
+
+from pdalive.errors import StoreError
+from pdalive.store.connection import explained, locked, steps_missing
+from pdalive.store.schema import APPLICATION_ID, STEPS
+
+PATIENCE_S = 30.0
+
+
+class Recorder(Protocol):
+    """Holds what is to be stored until it is told that the commit has held."""
+
+    pending_bytes: int
+
+    def write(self, db: sqlite3.Connection) -> None: ...
+
+    def committed(self) -> None: ...
+
+
+class Database:
+    """A writable database, made or migrated on opening."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise StoreError(f"{path}: cannot make its folder ({error.strerror}). Name another.") from error
+        # SQLite up to 3.51.2 can corrupt a WAL database when one connection checkpoints as another writes.
+        # Commits and closes are what checkpoint, and every pdalive process does both under this lock.
+        self._lock = filelock.FileLock(f"{path.resolve()}-write.lock")
+        with explained(path):
+            self._db = sqlite_utils.Database(path, execute_plugins=False)
+        try:
+            with self._alone(PATIENCE_S):
+                self._prepare()
+        except BaseException:
+            self._db.close()
+            raise
+
+    @contextmanager
+    def transaction(self, patience_s: float = PATIENCE_S) -> Iterator[sqlite3.Connection]:
+        """All or nothing. Waits `patience_s` for other writers, then raises LockedError."""
+        with self._alone(patience_s):
+            self._db.conn.execute(f"PRAGMA busy_timeout = {int(patience_s * 1000)}")
+            self._db.conn.execute("BEGIN IMMEDIATE")
+            try:
+                yield self._db.conn
+                self._db.conn.commit()
+            except BaseException:
+                self._db.conn.rollback()
+                raise
+
+    def commit(self, recorders: Sequence[Recorder], patience_s: float = PATIENCE_S) -> None:
+        """Stores all that `recorders` hold, or none of it."""
+        with self.transaction(patience_s) as db:
+            for recorder in recorders:
+                recorder.write(db)
+        for recorder in recorders:
+            recorder.committed()
+
+    def close(self) -> None:
+        # Where another writer holds the lock, this is not the last connection, and makes no checkpoint.
+        with suppress(StoreError), self._alone(2.0):
+            self._db.close()
+        self._db.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        self.close()
+
+    @contextmanager
+    def _alone(self, patience_s: float) -> Iterator[None]:
+        try:
+            self._lock.acquire(timeout=patience_s, poll_interval=0.005)
+        except filelock.Timeout as error:
+            raise locked(self.path) from error
+        except OSError as error:
+            raise StoreError(f"{self.path}: {error.strerror}. Its folder must be writable.") from error
+        try:
+            with explained(self.path):
+                yield
+        finally:
+            self._lock.release()
+
+    def _prepare(self) -> None:
+        missing = steps_missing(self._db.conn, self.path)
+        self._db.enable_wal()
+        # NORMAL survives any crash of the program. A power cut can undo the last commits, whole, and the
+        # source files are then read again from the position that was committed with the frames.
+        for pragma in ("synchronous = NORMAL", "foreign_keys = ON", "journal_size_limit = 16777216"):
+            self._db.execute(f"PRAGMA {pragma}")
+        if missing:
+            _migrations().apply(self._db)
+
+
+def _migrations() -> sqlite_utils.Migrations:
+    migrations = sqlite_utils.Migrations("pdalive")
+    for version, (name, script) in enumerate(STEPS.items(), start=1):
+
+        def step(db: sqlite_utils.Database, script: str = script, version: int = version) -> None:
+            # One by one, because `executescript` would commit in the middle of the migration.
+            statement = ""
+            for line in script.splitlines(keepends=True):
+                statement += line
+                if sqlite3.complete_statement(statement):
+                    db.execute(statement)
+                    statement = ""
+            db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            db.execute(f"PRAGMA user_version = {version}")
+
+        migrations(name=name)(step)
+    return migrations

@@ -1,0 +1,33 @@
+"""A compiled method as JSON, so that a run can be explained and resumed without its method file."""
+
+import base64
+import hashlib
+import zlib
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from pdalive.compiled import CompiledMethod
+
+
+def encode_method(method: CompiledMethod) -> tuple[str, str]:
+    """An id that depends on nothing but the contents, and the JSON."""
+    compiled = msgspec.json.encode(method, enc_hook=_pack)
+    return hashlib.sha256(compiled).hexdigest()[:16], compiled.decode()
+
+
+def decode_method(compiled: str) -> CompiledMethod:
+    return msgspec.json.decode(compiled, type=CompiledMethod, dec_hook=_unpack)
+
+
+def _pack(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    data = zlib.compress(np.ascontiguousarray(value, dtype="<f8").tobytes(), 1)
+    return {"shape": value.shape, "data": base64.b64encode(data).decode()}
+
+
+def _unpack(_kind: type, value: Any) -> Any:
+    data = zlib.decompress(base64.b64decode(value["data"]))
+    return np.frombuffer(data, "<f8").reshape(value["shape"]).copy()

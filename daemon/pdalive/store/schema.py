@@ -1,0 +1,100 @@
+"""The tables. A released step never changes: a new format is a new step at the end."""
+
+APPLICATION_ID = int.from_bytes(b"PDAL")
+
+# A row of `samples` holds up to 8 traces: a row for each value would outweigh the raw frames.
+# Its id is `traces.first_sample` plus the frame's index.
+SLOTS = 8
+SERIES_BITS = 26
+BANK_BITS = 6
+
+_RUNS = """
+CREATE TABLE runs (
+    id TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    instrument TEXT,
+    origin TEXT NOT NULL,
+    path TEXT NOT NULL,
+    started_at TEXT NOT NULL,
+    ended_at TEXT,
+    status TEXT NOT NULL,
+    frames INTEGER NOT NULL,
+    format TEXT,
+    axis TEXT REFERENCES axes,
+    interval_s REAL,
+    declared_frames INTEGER,
+    position INTEGER NOT NULL,
+    sha256 TEXT,
+    signature TEXT,
+    warnings TEXT NOT NULL,
+    error TEXT
+);
+CREATE INDEX runs_by_name ON runs (name);
+CREATE INDEX runs_by_signature ON runs (signature);
+CREATE INDEX runs_by_path ON runs (path);
+CREATE INDEX runs_running ON runs (status) WHERE status = 'running';
+CREATE TABLE axes (id TEXT PRIMARY KEY, wavelengths_nm TEXT NOT NULL);
+CREATE TABLE frame_blocks (
+    run TEXT NOT NULL REFERENCES runs,
+    start INTEGER NOT NULL,
+    frames INTEGER NOT NULL,
+    first_min REAL NOT NULL,
+    last_min REAL NOT NULL,
+    data BLOB NOT NULL,
+    PRIMARY KEY (run, start)
+);
+CREATE TABLE methods (id TEXT PRIMARY KEY, name TEXT NOT NULL, text TEXT NOT NULL, compiled TEXT NOT NULL);
+CREATE TABLE analyses (
+    id INTEGER PRIMARY KEY,
+    run TEXT NOT NULL REFERENCES runs,
+    version INTEGER NOT NULL,
+    method TEXT NOT NULL REFERENCES methods,
+    created_at TEXT NOT NULL,
+    live INTEGER NOT NULL,
+    delay_s REAL NOT NULL,
+    samples INTEGER NOT NULL,
+    warnings TEXT NOT NULL,
+    UNIQUE (run, version)
+);
+CREATE TABLE traces (
+    analysis INTEGER NOT NULL REFERENCES analyses,
+    name TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    unit TEXT NOT NULL,
+    nm REAL,
+    first_sample INTEGER NOT NULL,
+    slot INTEGER NOT NULL,
+    PRIMARY KEY (analysis, first_sample, slot)
+) WITHOUT ROWID;
+CREATE TABLE samples (
+    id INTEGER PRIMARY KEY,
+    time_min REAL NOT NULL,
+    v0 REAL, v1 REAL, v2 REAL, v3 REAL, v4 REAL, v5 REAL, v6 REAL, v7 REAL
+);
+CREATE VIEW trace_values AS
+SELECT runs.id AS run, runs.name, analyses.version, traces.name AS trace, traces.unit,
+    samples.id - traces.first_sample AS frame, samples.time_min,
+    CASE traces.slot WHEN 0 THEN v0 WHEN 1 THEN v1 WHEN 2 THEN v2 WHEN 3 THEN v3
+        WHEN 4 THEN v4 WHEN 5 THEN v5 WHEN 6 THEN v6 ELSE v7 END AS value
+FROM runs JOIN analyses ON analyses.run = runs.id JOIN traces ON traces.analysis = analyses.id
+JOIN samples ON samples.id >= traces.first_sample AND samples.id < traces.first_sample + analyses.samples;
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY,
+    at TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    code TEXT NOT NULL,
+    run TEXT,
+    message TEXT NOT NULL
+);
+CREATE TRIGGER events_stay BEFORE UPDATE ON events BEGIN SELECT raise(ABORT, 'events are append-only'); END;
+CREATE TRIGGER events_last BEFORE DELETE ON events BEGIN SELECT raise(ABORT, 'events are append-only'); END;
+CREATE TABLE files (path TEXT PRIMARY KEY, size INTEGER NOT NULL, mtime_ns INTEGER NOT NULL) WITHOUT ROWID;
+"""
+
+STEPS = {"runs": _RUNS}
+"""Name to SQL, in order. `PRAGMA user_version` counts the steps that a database has had."""
+
+
+def first_sample(analysis: int, trace: int) -> int:
+    """The id in `samples` of frame 0 of an analysis' trace, counted from 0."""
+    return ((analysis << BANK_BITS) + trace // SLOTS) << SERIES_BITS
