@@ -49,7 +49,7 @@ class Screen:
         rows = min(max((console.height - 4 - len(self._alarms)) // max(len(traces), 1), 2), 8)
         yield Text(f"{self._start.name}: {self._state}", "bold")
         for index, ((name, info), values) in enumerate(zip(self._start.traces.items(), traces, strict=True)):
-            extent = f"{values.min():.0f} to {values.max():.0f} {info.unit}" if len(values) else ""
+            extent = f"up to {values.max():.4g} {info.unit}" if len(values) else ""
             labels = [name, extent, *[""] * rows]
             for label, line in zip(
                 labels, chart(time_min, values, span, columns, rows, options.ascii_only), strict=False
