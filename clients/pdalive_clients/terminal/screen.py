@@ -55,7 +55,7 @@ class Screen:
                 labels, chart(time_min, values, span, columns, rows, options.ascii_only), strict=False
             ):
                 yield Text(f"{label[:_LABEL]:{_LABEL}} {line}", _COLOURS[index % len(_COLOURS)], no_wrap=True)
-        ticks = "".join(f"{at:<{columns // 4}.2f}" for at in np.linspace(*span, 5)[:-1])
+        ticks = "".join(f"{at:<{columns // 4}.2f}" for at in np.linspace(span[0], span[1], 5)[:-1])
         yield Text(f"{'time in min':{_LABEL}} {ticks}", "dim", no_wrap=True)
         for alarm in self._alarms:
             yield Text(alarm, "bold red", no_wrap=True, overflow="ellipsis")
