@@ -87,6 +87,7 @@ class ChromNavHeader:
             declared_frames=self._count("TIME_NPOINTS") or None if self._has("TIME_NPOINTS") else None,
             header_mark=self._mark,
             whole_numbers=unit == "uAU",
+            closed_rows=True,
         )
 
     def _wavelengths(self) -> Array:
@@ -106,8 +107,8 @@ class ChromNavHeader:
             if abs(start + (count - 1) * step - end) > 0.011:
                 raise self._context.fault(
                     line,
-                    f"{count} wavelengths in steps of {abs(step):g} nm do not lead from START_WL {start:g} nm "
-                    f"to END_WL {end:g} nm. {_EXPORT_AGAIN}",
+                    f"{count} wavelengths in steps of {abs(step):g} nm do not lead from START_WL "
+                    f"{start:g} nm to END_WL {end:g} nm. {_EXPORT_AGAIN}",
                 )
         nm = np.round(start + step * np.arange(count, dtype=np.float64), 6)
         check_wavelengths(nm, self._context, self._entries["START_WL"][1])

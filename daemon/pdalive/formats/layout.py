@@ -61,6 +61,8 @@ class Table:
     """The header's decimal mark, for rows that do not prove their own."""
     whole_numbers: bool = False
     """The instrument writes integers, so a mark among them is suspect."""
+    closed_rows: bool = False
+    """The instrument ends each row with a separator."""
 
 
 class HeaderParser(Protocol):

@@ -108,8 +108,8 @@ class MatrixHeader:
         if chosen == "s":
             self._context.warn(
                 line,
-                "this is ChemStation's layout, which is in minutes, so the setting time_unit = s is not applied. "
-                'If the file is in seconds, write "time (s)" in its first cell.',
+                "this is ChemStation's layout, which is in minutes, so the setting time_unit = s is not "
+                'applied. If the file is in seconds, write "time (s)" in its first cell.',
             )
         return MILLISECONDS["min"]
 

@@ -81,11 +81,16 @@ class FrameReader:
         line, rows = self._text.finish(), self._rows
         if rows is None:
             rows = self._begin(self._search.finish(line, self._next_line))
-        elif rows.is_torn(line):
+        elif (verdict := rows.judge_last(line)) == "torn":
             self.torn = True
             self._context.warn(self._next_line, "the file ends in the middle of this row, which is left out.")
         else:
             yield from rows.parse([line], self._next_line)
+            if verdict == "unsure":
+                self._context.warn(
+                    self._next_line,
+                    "this last row has no line end. It is kept, but its last value may be cut short.",
+                )
         declared = self.header and self.header.declared_frames
         if declared and declared != rows.count:
             self._context.warn(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -59,23 +60,26 @@ class RowParser:
             line, f"the line is longer than the limit of {MAX_LINE_CHARS >> 20} MB. {_MEND}"
         )
 
-    def is_torn(self, line: str) -> bool:
-        """Whether a last line without a line end shows that its writer was cut off."""
+    def judge_last(self, line: str) -> Literal["whole", "torn", "unsure"]:
+        """Whether the writer of a last line without a line end was cut off, as far as the rows show it."""
         separator = self._table.separator
         cells = split_cells(line, separator)
         expected = self._width + self._timed
         if not cells or len(cells) > expected:
-            return False
+            return "whole"
         if len(cells) < expected or line.endswith("\ufffd") or line.count('"') % 2:
-            return True
+            return "torn"
         if line.rstrip(" ").endswith((separator, '"')):
-            return False
-        if self._last_row.rstrip(" ").endswith(separator) or _UNFINISHED_NUMBER.fullmatch(cells[-1]):
-            return True
+            return "whole"
+        closed = self._last_row.rstrip(" ").endswith(separator) if self.count else self._table.closed_rows
+        if closed or _UNFINISHED_NUMBER.fullmatch(cells[-1]):
+            return "torn"
         earlier = cells[self._timed : -1] + split_cells(self._last_row, separator)[self._timed :]
         decimals = self._last_cell_decimals | set(map(_decimals, earlier))
-        fixed = len(decimals) == 1 and len(earlier) > 1
-        return fixed and not cells[-1].isalpha() and _decimals(cells[-1]) < min(decimals)
+        # Only a fixed number of decimals shows where a number ends: 12 may be the start of 123.
+        if len(decimals) > 1 or len(earlier) < 2 or decimals == {0} or cells[-1].isalpha():
+            return "unsure"
+        return "torn" if _decimals(cells[-1]) < min(decimals) else "whole"
 
     def _plain(self, lines: list[str]) -> Frames | None:
         """Frames if every line is plain and sound; otherwise None, and `_careful` says why."""
@@ -131,7 +135,8 @@ class RowParser:
         elif value is not None:
             cause = f"holds {quoted(cell)}, which is too large to be a measurement"
         elif mark_shown([cell]):
-            cause = f'holds {quoted(cell)}, but the decimal mark so far was "{mark}". If that was wrong, {SET_DECIMAL}'
+            cause = f'holds {quoted(cell)}, but the decimal mark so far was "{mark}". '
+            cause += f"If that was wrong, {SET_DECIMAL}"
         else:
             cause = f"holds {quoted(cell)}, which is not a finite number"
         raise self._context.fault(at, f"column {column + 1} {cause}. {_MEND}")
