@@ -2,6 +2,7 @@
 
 import codecs
 import itertools
+import math
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -38,6 +39,13 @@ def replay(file: str | Path, rate_hz: float | None = None) -> Source:
         raise SimulatorError(
             f"{path}: TIME_INTERVAL, WL_INTERVAL and WL_NPOINTS must be above 0. Export again."
         )
+    if "END_WL" in header:
+        last_nm = _quantity(path, header, "END_WL", _NANOMETRES)
+        step_nm = math.copysign(step_nm, last_nm - first_nm)
+        if abs(first_nm + (columns - 1) * step_nm - last_nm) > 0.011:  # the header rounds to 0.01 nm
+            raise SimulatorError(
+                f"{path}: WL_NPOINTS steps of WL_INTERVAL do not lead from START_WL to END_WL. Export again."
+            )
     unit = header.get("INTENSITY_UNIT", "")
     if unit.lower() not in _MAU:
         raise SimulatorError(f'{path}: INTENSITY_UNIT is "{unit}". Export it in microAU, mAU or AU.')
@@ -96,7 +104,9 @@ def _quantity(path: Path, header: Mapping[str, str], key: str, units: Mapping[st
 def _row(path: Path, number: int, line: str, columns: int) -> Floats:
     cells = line.replace(",", ".").split()
     cause = f"{len(cells)} values where the header says {columns}"
-    if len(cells) == columns:
+    if not line[-1].isspace():
+        cause = "the file ends in the middle of this row"
+    elif len(cells) == columns:
         cause = "a value is not a number"
         try:
             values = np.array(cells, dtype=np.float64)

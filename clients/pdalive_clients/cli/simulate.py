@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import signal
 import threading
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from pdalive.errors import PdaliveError, SettingsError
+from pdalive_clients.cli.output import print_json, progress
 
 if TYPE_CHECKING:
     from pdalive_simulator import Layout, Source, WrittenRun
@@ -117,31 +117,23 @@ def simulate(
 def _write(
     source: Source, folder: Path, name: str, label: str, layout: Layout, speed: float, stop: threading.Event
 ) -> WrittenRun:
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import MofNCompleteColumn, Progress
-
     from pdalive_simulator import write_run
 
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(escape(label), total=source.frames)
-        return write_run(
-            source,
-            folder,
-            name,
-            layout=layout,
-            speed=speed,
-            stop=stop,
-            progress=lambda done, _: bar.update(task, completed=done),
-        )
+    shown = 0
+    with progress(label, source.frames) as advance:
+
+        def show(done: int, _planned: int) -> None:
+            nonlocal shown
+            advance(done - shown)
+            shown = done
+
+        return write_run(source, folder, name, layout=layout, speed=speed, stop=stop, progress=show)
 
 
 def _report(run: WrittenRun, as_json: bool) -> None:
     if as_json:
         fields = {"file": str(run.file), "frames": run.frames, "complete": run.complete, "seed": run.seed}
-        click.echo(json.dumps({**fields, "truth": str(run.truth) if run.truth else None}))
+        print_json({**fields, "truth": str(run.truth) if run.truth else None})
         return
     origin = f"simulated with seed {run.seed}, truth in {run.truth.name}" if run.truth else "replayed"
     click.echo(f"{run.file}: {run.frames} frames{'' if run.complete else ' (stopped early)'}, {origin}")
@@ -153,7 +145,7 @@ def _list_scenarios(as_json: bool) -> None:
     for name, each in SCENARIOS.items():
         if as_json:
             fields = {"scenario": name, "description": each.description, "duration_min": each.duration_min}
-            click.echo(json.dumps({**fields, "injections": list(each.injections)}))
+            print_json({**fields, "injections": list(each.injections)})
         else:
             click.echo(f"{name} ({each.duration_min:g} min): {each.description}")
             click.echo(f"  injections: {', '.join(each.injections)}")
