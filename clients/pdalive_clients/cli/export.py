@@ -25,6 +25,7 @@ def export(
     with Archive(db) as archive:
         run = archive.run(run_key)
         refuse_overwriting([frames, traces], [db, Path(run.path)])
+        analysis = archive.analysis(run, version) if traces else None
         if run.status != "complete":
             warn([f"{run.name} is {run.status}: this exports the {run.frames} frames that it has."])
         if frames:
@@ -33,8 +34,12 @@ def export(
                 for block in archive.frames(run):
                     append(block.time_min, block.mau)
                     advance(len(block))
-        if traces:
-            analysis = archive.analysis(run, version)
+        if traces and analysis:
+            warn(analysis.warnings)
+            if run.status != "running" and analysis.samples < run.frames:
+                warn(
+                    [f"These traces cover only {analysis.samples} of {run.frames} frames. Process it again."]
+                )
             with matrix_csv(traces, list(archive.traces(analysis))) as append:
                 for samples in archive.samples(analysis):
                     append(samples.time_min, samples.values)

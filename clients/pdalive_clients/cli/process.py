@@ -71,7 +71,7 @@ def show(processed: "Processed", as_json: bool) -> None:
     if as_json:
         print_json(processed)
         return
-    stored = f", stored as {processed.run}" if processed.run else ""
+    stored = f", stored as {processed.run}, version {processed.version}" if processed.run else ""
     click.secho(f"{processed.name}: {processed.frames} frames, {processed.status}{stored}", bold=True)
     print_table(
         ("trace", "kind", "unit", "nm"),

@@ -30,9 +30,21 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def refuse_overwriting(outputs: Iterable[Path | None], inputs: Sequence[Path]) -> None:
-    for output in outputs:
-        if output and output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-            raise PdaliveError(f"{output} is an input of this command, and would be lost. Name another file.")
+    taken = list(inputs)
+    for output in filter(None, outputs):
+        if any(_same_file(output, path) for path in taken):
+            raise PdaliveError(
+                f"{output} has another use in this command, and would be lost. Name another file."
+            )
+        taken.append(output)
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except OSError:
+        # One of them is yet to be made.
+        return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
 
 
 @contextmanager

@@ -50,7 +50,7 @@ def smoothing_kernel(denoise: Denoise, step_s: float) -> Array:
 def delay_s(denoise: Denoise, interval_s: float | None) -> float:
     """How far the denoised traces run behind the raw ones; `interval_s` is None for uneven steps."""
     if interval_s is None:
-        # Interpolating onto the grid and back takes up to four frames, of some 14 or more to a width.
+        # Going onto the grid and back takes two of its steps, each at most an eighth of a width.
         return denoise.reach_s + 0.27 * denoise.peak_width_s
     return len(smoothing_kernel(denoise, interval_s)) // 2 * interval_s
 

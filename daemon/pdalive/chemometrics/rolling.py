@@ -1,4 +1,4 @@
-"""Symmetric kernels applied to traces as they arrive. No bit of the result depends on the block sizes."""
+"""Symmetric kernels applied to traces as they arrive. The result does not depend on the block sizes."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,6 +12,8 @@ Design = Callable[[float], Sequence[Array]]
 
 # The grid of an uneven run follows the median of this many first steps, so one early gap does no harm.
 _FIRST_STEPS = 9
+# Longer gaps, in delays, are shortened to this: the filter cannot tell, and a wild time fills no memory.
+_LONGEST_GAP = 50
 
 
 class EvenFilter:
@@ -55,9 +57,13 @@ class EvenFilter:
 
 
 class _Curve:
-    """A growing series, read between its points by a local cubic (Catmull-Rom)."""
+    """A growing series, read between its points by a local cubic (Catmull-Rom).
 
-    def __init__(self, traces: int) -> None:
+    A `prompt` curve takes a parabola instead, which need not wait for the point after the next.
+    """
+
+    def __init__(self, traces: int, *, prompt: bool) -> None:
+        self._prompt = prompt
         self.x: Array = np.empty(0)
         self._y: Array = np.empty((0, traces))
 
@@ -68,7 +74,7 @@ class _Curve:
     @property
     def final_until(self) -> float:
         """Below this, points that come later change nothing."""
-        return float(self.x[-2]) if len(self.x) > 1 else -math.inf
+        return float(self.x[-1 if self._prompt else -2]) if len(self.x) > 1 else -math.inf
 
     def take(self, at: Array) -> Array:
         """The curve at the ascending places `at`; what lies before them is forgotten."""
@@ -80,8 +86,11 @@ class _Curve:
         span = x[right] - x[left]
         # Slopes are secants across both neighbours, so a short step beside a gap cannot amplify noise.
         leaving = (y[right] - y[before]) * (span / (x[right] - x[before]))[:, None]
-        arriving = (y[after] - y[left]) * (span / (x[after] - x[left]))[:, None]
         rise = y[right] - y[left]
+        if self._prompt:
+            arriving = 2 * rise - leaving
+        else:
+            arriving = (y[after] - y[left]) * (span / (x[after] - x[left]))[:, None]
         u = ((at - x[left]) / span)[:, None]
         self.x, self._y = x[before[-1] :], y[before[-1] :]
         cubic = leaving + arriving - 2 * rise
@@ -90,22 +99,29 @@ class _Curve:
 
 
 class UnevenFilter:
-    """Filters samples at any times: onto an even grid, through the kernels, and back to their own times."""
+    """Filters samples at any times: onto an even grid, through the kernels, and back to their own times.
 
-    def __init__(self, design: Design, traces: int, width_s: float) -> None:
+    Whatever the steps, a sample is given no later than with the first frame `delay_s` after it.
+    """
+
+    def __init__(self, design: Design, traces: int, width_s: float, delay_s: float) -> None:
         self._design = design
-        self._width_s = width_s
-        self._raw, self._smooth = _Curve(traces), _Curve(traces)
+        self._width_s, self._delay_s = width_s, delay_s
+        self._raw, self._smooth = _Curve(traces, prompt=True), _Curve(traces, prompt=False)
+        self._last_s: float | None = None
         self._waiting: Array = np.empty(0)
         self._even: EvenFilter | None = None
-        self._origin_s = self._step_s = 0.0
+        self._clock_s = self._step_s = 0.0
         self._nodes_in = self._nodes_out = 0
 
     def feed(self, time_s: Array, values: Array) -> Array:
         """The samples that have become final, in order."""
-        self._raw.extend(time_s, values)
-        self._waiting = np.concatenate([self._waiting, time_s])
-        if self._even is None and len(self._waiting) <= _FIRST_STEPS:
+        if not len(time_s):
+            return values
+        clock_s = self._clock(time_s)
+        self._raw.extend(clock_s, values)
+        self._waiting = np.concatenate([self._waiting, clock_s])
+        if self._even is None and len(self._waiting) <= self._first_steps():
             return values[:0]
         even = self._even or self._lay_grid()
         self._keep(even.feed(self._nodes(self._raw.final_until)))
@@ -118,25 +134,36 @@ class UnevenFilter:
             self._keep(even.finish())
         return self._release(len(self._waiting))
 
+    def _clock(self, time_s: Array) -> Array:
+        """Seconds since the first frame, with the longest gaps shortened."""
+        steps = np.diff(time_s, prepend=time_s[0] if self._last_s is None else self._last_s)
+        clock_s = np.cumsum(np.append(self._clock_s, np.minimum(steps, _LONGEST_GAP * self._delay_s)))[1:]
+        self._last_s, self._clock_s = float(time_s[-1]), float(clock_s[-1])
+        return clock_s
+
+    def _first_steps(self) -> int:
+        """Fewer in a slow run, whose first sample falls due before there are so many."""
+        due = np.flatnonzero(self._waiting[:_FIRST_STEPS] >= 0.99 * self._delay_s)
+        return int(due[0]) if len(due) else _FIRST_STEPS
+
     def _lay_grid(self) -> EvenFilter:
-        steps = np.diff(self._waiting[: _FIRST_STEPS + 1])
+        steps = np.diff(self._waiting[: self._first_steps() + 1])
         step_s = self._width_s
         if len(steps):
             # Files round their times: the mean of the usual steps is closer to the clock than any one.
-            median = np.sort(steps)[len(steps) // 2]
+            median = np.sort(steps)[(len(steps) - 1) // 2]
             step_s = float(steps[np.abs(steps - median) <= 0.1 * median].mean())
         # Fine enough for a run that speeds up later, and coarse enough to bound the work.
         step_s /= math.ceil(8 * step_s / self._width_s)
         self._step_s = max(step_s, self._width_s / 10_000)
-        self._origin_s = float(self._waiting[0])
         self._even = EvenFilter(self._design(self._step_s))
         return self._even
 
     def _grid_s(self, start: int, stop: int) -> Array:
-        return self._origin_s + np.arange(start, stop, dtype=np.float64) * self._step_s
+        return np.arange(start, stop, dtype=np.float64) * self._step_s
 
     def _nodes(self, until_s: float) -> Array:
-        at = self._grid_s(self._nodes_in, int((until_s - self._origin_s) / self._step_s) + 2)
+        at = self._grid_s(self._nodes_in, int(until_s / self._step_s) + 2)
         at = at[at < until_s]
         self._nodes_in += len(at)
         return self._raw.take(at)
@@ -153,9 +180,13 @@ class UnevenFilter:
 class RollingFilter:
     """The filter for one run: even where `interval_s` is known, uneven otherwise."""
 
-    def __init__(self, design: Design, traces: int, width_s: float, interval_s: float | None) -> None:
+    def __init__(
+        self, design: Design, traces: int, width_s: float, delay_s: float, interval_s: float | None
+    ) -> None:
         self._filter = (
-            UnevenFilter(design, traces, width_s) if interval_s is None else EvenFilter(design(interval_s))
+            UnevenFilter(design, traces, width_s, delay_s)
+            if interval_s is None
+            else EvenFilter(design(interval_s))
         )
         self._waiting: Array = np.empty(0)
 

@@ -54,13 +54,14 @@ def decode_frames(blob: bytes) -> Frames:
 
 def _as_decimal(mau: Array) -> tuple[int, NDArray[np.int32]] | None:
     """The values as whole numbers of 10^-decimals mAU, if that gives every one back exactly."""
+    largest = float(np.abs(mau).max())
     for decimals in range(8):
         scale = 10.0**decimals
+        if largest * scale >= 2**31 - 1:
+            return None
         if not np.array_equal(np.rint(mau[-1] * scale) / scale, mau[-1]):
             continue
         counts = np.rint(mau * scale)
-        if max(counts.max(), -counts.min()) >= 2**31:
-            return None
         if np.array_equal(counts / scale, mau):
             return decimals, counts.astype("<i4", order="C")
     return None

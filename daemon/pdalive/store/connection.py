@@ -62,7 +62,7 @@ def steps_missing(connection: sqlite3.Connection, path: Path) -> int:
             " (SELECT count(*) FROM sqlite_master WHERE tbl_name != '_sqlite_migrations')"
             " FROM pragma_application_id, pragma_user_version"
         ).fetchone()
-    if owner != APPLICATION_ID and tables:
+    if owner != APPLICATION_ID and (owner or version or tables):
         raise _foreign(path)
     if version > len(STEPS):
         raise StoreError(f"{path} was written by a newer pdalive (format {version}). Upgrade pdalive.")

@@ -27,7 +27,7 @@ BLOCK_FRAMES = 128
 def upsert(db: sqlite3.Connection, table: str, columns: dict[str, Any]) -> int:
     """Inserts a row or updates it in place, by `id`; gives its rowid if it is new.
 
-    Plain SQL, because sqlite-utils' table API inspects the schema at each call, which a live commit cannot afford.
+    Plain SQL: sqlite-utils inspects the schema at each call, which a live commit cannot afford.
     """
     updates = ", ".join(f"{name} = :{name}" for name in columns if name != "id")
     cursor = db.execute(

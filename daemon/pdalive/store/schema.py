@@ -6,7 +6,7 @@ APPLICATION_ID = int.from_bytes(b"PDAL")
 # Its id is `traces.first_sample` plus the frame's index.
 SLOTS = 8
 SERIES_BITS = 26
-BANK_BITS = 6
+BANK_BITS = 12
 
 _RUNS = """
 CREATE TABLE runs (

@@ -1,0 +1,33 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from pdalive_clients.cli import cli
+
+
+class Command:
+    """Runs `pdalive` in this process. An exception that would be a traceback fails the test."""
+
+    def __call__(self, *arguments, ok=True):
+        result = CliRunner().invoke(cli, [str(argument) for argument in arguments], catch_exceptions=False)
+        assert (result.exit_code == 0) == ok, result.output
+        return result
+
+    def json(self, *arguments, ok=True):
+        """The objects that it prints with --json."""
+        return [json.loads(line) for line in self(*arguments, "--json", ok=ok).stdout.splitlines()]
+
+    def error(self, *arguments):
+        """The one message with which it refuses."""
+        result = self(*arguments, ok=False)
+        assert result.stdout == ""
+        assert result.stderr.count("Error:") == 1
+        return result.stderr
+
+
+@pytest.fixture
+def pdalive(tmp_path, monkeypatch):
+    """The command, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return Command()
