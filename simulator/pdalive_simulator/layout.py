@@ -74,7 +74,8 @@ def row_bytes(mau: Floats, layout: Layout) -> bytes:
         raise SimulatorError("a frame holds a value that is not a finite number, which no export can hold.")
     if largest >= 1e7:  # 10 AU: more digits than the tables have
         row = b"%d\t" * mau.shape[1] + layout.newline
-        return row * len(mau) % tuple(rounded.ravel().tolist())
+        text: bytes = row * len(mau) % tuple(rounded.ravel().tolist())
+        return text
     # Each value becomes three words of text from tables, padded with NULs that are then dropped.
     # That is several times faster than formatting the numbers one by one.
     high, low = np.divmod(np.abs(rounded).astype(np.int32), 10_000)

@@ -31,8 +31,8 @@ def _integers(rows: list[str], separator: str, exponent: int) -> Array | None:
     if whole.min() < -_EXACT_INTEGER or whole.max() > _EXACT_INTEGER:
         return None
     # Division by 1000 rounds once; multiplication by 0.001 would round twice.
-    values: Array = whole / 10.0**-exponent if exponent < 0 else whole * 10.0**exponent
-    return values
+    values = whole / 10.0**-exponent if exponent < 0 else whole * 10.0**exponent
+    return np.asarray(values, dtype=np.float64)
 
 
 def _floats(rows: list[str], separator: str, mark: str | None, exponent: int) -> Array:

@@ -76,10 +76,11 @@ class RowParser:
             return "torn"
         earlier = cells[self._timed : -1] + split_cells(self._last_row, separator)[self._timed :]
         decimals = self._last_cell_decimals | set(map(_decimals, earlier))
-        # Only a fixed number of decimals shows where a number ends: 12 may be the start of 123.
-        if len(decimals) > 1 or len(earlier) < 2 or decimals == {0} or cells[-1].isalpha():
-            return "unsure"
-        return "torn" if _decimals(cells[-1]) < min(decimals) else "whole"
+        fixed = len(decimals) == 1 and len(earlier) > 1
+        if fixed and not cells[-1].isalpha() and _decimals(cells[-1]) < min(decimals):
+            return "torn"
+        # Nothing shows where a number ends: 0.0 may be the start of 0.001, even among other zeros.
+        return "unsure"
 
     def _plain(self, lines: list[str]) -> Frames | None:
         """Frames if every line is plain and sound; otherwise None, and `_careful` says why."""
