@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from pdalive.chemometrics.denoise import Denoise
+from pdalive.chemometrics.peaks.measured import PeakSettings
 from pdalive.frames import Array
 
 
@@ -16,6 +17,7 @@ class Trace:
     nm: float | None = None
     target: str | None = None
     removes: tuple[str, ...] = ()
+    time_derivative: int = 0
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class Analyte:
     retention_min: float
     tolerance_min: float
     unit: str
+    response: str = "area"
+    """What is calibrated: the peak's `area` or `height`, or a rider's `far-lobe` or `peak-to-peak`."""
+    internal_standard: str | None = None
+    weights: str = "none"
+    through_zero: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,5 +62,9 @@ class CompiledMethod:
     spectra: dict[str, Array] = field(default_factory=dict)
     """The reference spectra on `wavelengths_nm`, in mAU; zero outside `range_nm`."""
     analytes: tuple[Analyte, ...] = ()
+    enantiomers: dict[str, tuple[str, str]] = field(default_factory=dict)
+    peaks: PeakSettings = field(default_factory=PeakSettings)
+    baseline: str | None = None
+    """Names the correction, where `blank` holds a baseline that was fitted to the run itself."""
     linear_limit_mau: float = 2000.0
     warnings: tuple[str, ...] = ()

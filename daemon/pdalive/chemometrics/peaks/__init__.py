@@ -1,0 +1,1 @@
+"""Peaks, found and integrated as a trace arrives."""

@@ -1,0 +1,42 @@
+"""What is known of one peak of one trace."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class PeakSettings:
+    """The method's `[peaks]` table."""
+
+    min_snr: float = 3.0
+    """The least signal-to-noise ratio, 2H/h, of a peak that is reported."""
+    min_height: float = 0.0
+    """In the trace's unit."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measured:
+    """Height and area are above the baseline, in the trace's unit; both are negative for a negative peak."""
+
+    retention_min: float
+    start_min: float
+    end_min: float
+    height: float
+    area: float
+    """Times seconds."""
+    noise: float
+    """The RMS noise of the denoised trace beside the peak."""
+    snr: float
+    width_s: float | None = None
+    """At half height."""
+    symmetry: float | None = None
+    plates: float | None = None
+    resolution: float | None = None
+    """From the peak before it."""
+    baseline_min: tuple[float, float]
+    """Where the baseline meets the trace. Fused peaks share one, which reaches beyond their own limits."""
+    baseline: tuple[float, float]
+    """The baseline's values at `baseline_min`."""
+    fused: bool = False
+    """A drop line parts it from a neighbour."""
+    truncated: bool = False
+    """The run's start or end cuts it."""
