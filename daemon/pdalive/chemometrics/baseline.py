@@ -1,0 +1,95 @@
+"""A baseline from the run itself, for when there is no blank.
+
+It is Eilers' penalised smoother (Anal. Chem. 2003, doi:10.1021/ac034173t) with no weight under the peaks.
+His asymmetric weights would sink it into every negative peak, and selective traces have those. So peaks of
+either sign are found by their curvature, as Cobas and others do (doi:10.1016/j.jmr.2006.07.013).
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdalive.errors import SettingsError
+from pdalive.frames import Array
+
+__all__ = ["fit_baseline"]
+
+# On a grid tied to the peak width, the penalty is the same at any sampling rate, and well conditioned.
+_POINTS_PER_WIDTH = 4
+_FEWEST_POINTS = 8
+# In peak widths, at a stiffness of 1: the smoother's reach, and the narrowest and widest peak filter's σ.
+_REACH = 2.0
+_FILTERS = (0.5, 4.0)
+# A peak's curvature passes the first of these, in units of the baseline's, and ends below the second.
+_PEAK, _FOOT = 6.0, 2.0
+
+
+def fit_baseline(time_min: Array, values: Array, width_s: float, stiffness: float = 1.0) -> Array:
+    """The baseline under each column of `values`, shape (samples, traces). Times rise, in any steps.
+
+    `width_s` is the narrowest peak's width at half height. Peaks up to about six times as wide are kept;
+    what is much wider is taken for baseline. `stiffness` multiplies that limit and the smoother's reach.
+    """
+    if not (0 < width_s < math.inf and 0.01 <= stiffness <= 100):
+        raise SettingsError(
+            f"baseline: the peak width is {width_s:g} s and the stiffness {stiffness:g}. "
+            "Give a width above 0 and a stiffness from 0.01 to 100."
+        )
+    if len(time_min) < 2:
+        return values.copy()
+    span_s = 60 * float(time_min[-1] - time_min[0])
+    points = min(len(time_min), int(span_s / width_s * _POINTS_PER_WIDTH) + 1)
+    if points < _FEWEST_POINTS:  # too short to tell a peak from the baseline: join the ends
+        chord: Array = values[0] + np.outer(60 * (time_min - time_min[0]) / span_s, values[-1] - values[0])
+        return chord
+    grid_min = np.linspace(time_min[0], time_min[-1], points)
+    width = max(width_s / span_s * (points - 1), 2.0)
+    bunch = np.rint(60 * (time_min - time_min[0]) / span_s * (points - 1)).astype(np.intp)
+    sizes = np.bincount(bunch)
+    held = sizes > 0
+    bunch_min = np.bincount(bunch, time_min)[held] / sizes[held]
+    baseline = np.empty(values.shape)
+    for column, trace in enumerate(values.T):
+        # Without the chord, a steep drift would be bent where the first and last bunch are half empty.
+        line = np.interp(time_min, time_min[[0, -1]], trace[[0, -1]])
+        means = np.bincount(bunch, trace - line)[held] / sizes[held]
+        fitted = _fit(np.interp(grid_min, bunch_min, means), width, stiffness)
+        baseline[:, column] = line + np.interp(time_min, grid_min, fitted)
+    return baseline
+
+
+def _fit(trace: Array, width: float, stiffness: float) -> Array:
+    """`trace` is on an even grid, and `width` is in its steps."""
+    from pybaselines.utils import whittaker_smooth
+
+    penalty = (_REACH * width * stiffness) ** 4
+    quiet = np.ones(len(trace), dtype=np.bool_)
+    fitted: Array = whittaker_smooth(trace, lam=penalty, diff_order=2)
+    sigma, widest = _FILTERS[0] * width, max(_FILTERS[1] * stiffness, _FILTERS[0]) * width
+    while sigma <= widest:
+        # Peaks already found are bridged, or a wide filter would spread them over their neighbourhood.
+        fewer = quiet & ~_peaks(np.where(quiet, trace, fitted), sigma, quiet)
+        if fewer.sum() < max(_FEWEST_POINTS / 2, 0.05 * len(trace)):
+            break
+        quiet = fewer
+        fitted = whittaker_smooth(trace, lam=penalty, diff_order=2, weights=quiet.astype(np.float64))
+        sigma *= 2
+    return fitted
+
+
+def _peaks(trace: Array, sigma: float, quiet: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Where `trace`, smoothed over `sigma` steps, bends far more than most of its `quiet` part."""
+    from scipy import ndimage
+
+    reach = math.ceil(5 * sigma)
+    smooth = ndimage.gaussian_filter1d(np.pad(trace, reach, "reflect", reflect_type="odd"), sigma)
+    bend = np.abs(np.diff(smooth, 2))[reach - 1 : reach - 1 + len(trace)]
+    # The lower quartile stands when most of the run is peaks; it is 0.319 σ of Gaussian noise.
+    usual = max(float(np.quantile(bend[quiet], 0.25)) / 0.319, 1e-12 * float(np.ptp(trace)))
+    for _ in range(3):
+        usual = max(float(np.median(bend[quiet & (bend <= 3 * usual)])) / 0.6745, usual / 2)
+    # The running maximum carries a peak across its inflections, where it does not bend.
+    bend = ndimage.maximum_filter1d(bend, 2 * math.ceil(sigma) + 1)
+    stretches, _ = ndimage.label(bend > _FOOT * usual)
+    return np.isin(stretches, stretches[bend > _PEAK * usual])
