@@ -1,0 +1,1 @@
+"""Whether the spectra under a peak are those that its trace was made for."""

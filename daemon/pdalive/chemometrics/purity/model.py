@@ -1,0 +1,69 @@
+"""What each trace of a method can explain, on a coarse axis of bands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdalive.frames import Array
+
+__all__ = ["PurityModel", "PuritySettings", "TraceModel", "Verdict", "in_bands"]
+
+
+@dataclass(frozen=True)
+class PuritySettings:
+    """The method's `[purity]` table."""
+
+    enabled: bool = True
+    tolerance: float = 0.02
+    """The share of the target's signal that may go unexplained. Above 0."""
+    spectrum_error: float = 0.01
+    """The share by which two measurements of one compound's spectrum differ. Above 0."""
+    max_shift_nm: float = 1.0
+    """A larger shift is flagged even where it does not seem to move the trace. Above 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class TraceModel:
+    """One trace with a target."""
+
+    name: str
+    target: int
+    """A row of the model's spectra."""
+    blind: tuple[int, ...]
+    """The rows that it removes, or hardly responds to."""
+    response: Array
+    """Shape (3, spectra): what the trace reads for each of the model's spectra."""
+    noise: Array
+    """Shape (directions, bands): what its SBC noise holds, each as large as it was seen, in mAU."""
+
+
+@dataclass(frozen=True, eq=False)
+class PurityModel:
+    settings: PuritySettings
+    edges: tuple[int, ...]
+    """Band `i` is the mean of the run's columns from `edges[i]` to before `edges[i + 1]`."""
+    names: tuple[str, ...]
+    spectra: Array
+    """Shape (3, spectra, bands): each 1 at its top, then its first and second derivative by a shift in nm."""
+    background: Array
+    """Shape (directions, bands): what the blank holds, each as large as it was seen, in mAU."""
+    traces: tuple[TraceModel | None, ...]
+    """In the method's order; None for a trace without a target."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the spectra say of one peak."""
+
+    flags: tuple[str, ...] = ()
+    message: str = ""
+    unexplained: float | None = None
+    """What is left of the peak's spectrum, as a share of that and the target's part together."""
+    shift_nm: float | None = None
+    """Positive towards longer wavelengths. None where no shift could be told from noise or misfit."""
+
+
+def in_bands(mau: Array, edges: tuple[int, ...]) -> Array:
+    """Shape (..., wavelengths) to (..., bands)."""
+    bands: Array = np.add.reduceat(mau[..., : edges[-1]], edges[:-1], axis=-1) / np.diff(edges)
+    return bands

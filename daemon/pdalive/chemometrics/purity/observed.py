@@ -1,0 +1,80 @@
+"""The spectrum that a peak's area was read from, with the noise and the drift around it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdalive.chemometrics.peaks.measured import Measured
+from pdalive.frames import Array, Frames
+
+__all__ = ["BUNCHES_A_WIDTH", "HISTORY_WIDTHS", "Observed", "observe"]
+
+BUNCHES_A_WIDTH = 4
+HISTORY_WIDTHS = 12
+_STRETCH = 3 * BUNCHES_A_WIDTH
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """In mAU. Sizes are lengths of vectors over the bands."""
+
+    rows: Array
+    """Shape (bunches, bands): the spectra between the peak's limits, less its straight baseline."""
+    mean: Array
+    """Shape (bands,): their mean. The trace's weights turn it into the area, whatever that is made of."""
+    size: float
+    """Of the signal that the trace had to cope with, also where the mean cancels it."""
+    noise: float
+    """Of one bunch's noise: no less than the mean's, which the baseline's two ends dominate."""
+    drift: Array
+    """Shape (2, bands): the most that a bend of the baseline can have added to the mean, either way."""
+
+
+def observe(bunches: Frames, peak: Measured, step_min: float) -> Observed | None:
+    """`bunches` reach from well before the peak's baseline to just after it. None if they are too few."""
+    time_min, mau = bunches.time_min, bunches.mau
+    if len(time_min) < 3:
+        return None
+    before, after = (_near(time_min, at - step_min, at + step_min) for at in peak.baseline_min)
+    first_min, span_min = time_min[before].mean(), time_min[after].mean() - time_min[before].mean()
+    if span_min <= 0:
+        return None
+    first = mau[before].mean(axis=0)
+    rise = mau[after].mean(axis=0) - first
+    inside = _near(time_min, peak.start_min, peak.end_min)
+    rows = mau[inside] - first - np.outer((time_min[inside] - first_min) / span_min, rise)
+    slope, noise = _quietest(bunches[: before.stop])
+    # A baseline that only rises stays within half its rise of the chord, on average. One that turns back
+    # gets no further than a quarter of where its earlier slope was leading.
+    drift = np.array([rise / 2, slope * span_min / 4])
+    size = float(np.linalg.norm(rows, axis=1).mean())
+    return Observed(rows, rows.mean(axis=0), size, min(noise, _roughness(mau)), drift)
+
+
+def _near(time_min: Array, first_min: float, last_min: float) -> slice:
+    """The rows between two times, or else the nearest one."""
+    start, stop = int(time_min.searchsorted(first_min)), int(time_min.searchsorted(last_min, "right"))
+    if start == stop:
+        start = int(np.abs(time_min - (first_min + last_min) / 2).argmin())
+        stop = start + 1
+    return slice(start, stop)
+
+
+def _quietest(history: Frames) -> tuple[Array, float]:
+    """The slope a minute of the straightest stretch, which no peak is likely to be in, and its scatter."""
+    count, bands = len(history) // _STRETCH, history.mau.shape[1]
+    if not count:
+        return np.zeros(bands), np.inf
+    time_min = history.time_min[-count * _STRETCH :].reshape(count, _STRETCH, 1)
+    mau = history.mau[-count * _STRETCH :].reshape(count, _STRETCH, bands)
+    time_min, mau = time_min - time_min.mean(axis=1, keepdims=True), mau - mau.mean(axis=1, keepdims=True)
+    slopes = (time_min * mau).sum(axis=1) / (time_min**2).sum(axis=1)
+    scatter = ((mau - time_min * slopes[:, None]) ** 2).sum(axis=(1, 2)) / (_STRETCH - 2)
+    return slopes[scatter.argmin()], float(np.sqrt(scatter.min()))
+
+
+def _roughness(mau: Array) -> float:
+    """A ceiling for the noise where peaks leave no quiet stretch: their spectra are few, noise's are many."""
+    sizes = np.linalg.svd(np.diff(mau[-2 * _STRETCH :], axis=0), compute_uv=False)
+    # Successive differences miss slow noise, and the median misses noise that all bands share: hence 10.
+    return 10 * float(sizes[len(sizes) // 2]) * float(np.sqrt(len(sizes) / min(len(mau), 2 * _STRETCH)))

@@ -1,0 +1,83 @@
+"""What each selective trace explains, for the test of the spectra under its peaks."""
+
+import numpy as np
+
+from pdalive.chemometrics.purity.model import PurityModel, PuritySettings, TraceModel, in_bands
+from pdalive.chemometrics.resample import resampling_matrix
+from pdalive.compiled import CompiledMethod
+from pdalive.frames import Array
+from pdalive.method.references import References
+from pdalive.method.schema import MethodKeys, SbcKeys, noise_sets
+
+# Absorption bands in solution are some 20 nm wide, so bands of this width lose nothing of them.
+_BAND_NM = 3.0
+_MOST_BANDS = 64
+_MOST_DIRECTIONS = 12
+_OUTLINE_FRAMES = 1000
+
+
+def purity_model(
+    compiled: CompiledMethod, keys: MethodKeys, references: References, settings: PuritySettings
+) -> PurityModel | None:
+    """None where the test is turned off, or no trace has a target."""
+    if not settings.enabled or all(trace.target is None for trace in compiled.traces):
+        return None
+    low, high = compiled.range_nm
+    columns = np.flatnonzero((compiled.wavelengths_nm >= low) & (compiled.wavelengths_nm <= high))
+    axis = compiled.wavelengths_nm[columns]
+    size = max(round(_BAND_NM / float(np.median(np.diff(axis)))), 1)
+    count = min(max(len(axis) // size, min(len(axis), 16)), _MOST_BANDS)
+    edges = tuple(int(edge) for edge in np.linspace(0, len(axis), count + 1).round())
+    names = tuple(name for name, mau in compiled.spectra.items() if mau.max() > 0)
+    spectra = np.array([compiled.spectra[name][columns] / compiled.spectra[name].max() for name in names])
+    slopes = -np.gradient(spectra, axis, axis=1, edge_order=2)
+    series = np.array([spectra, slopes, -np.gradient(slopes, axis, axis=1, edge_order=2)])
+
+    def banded(wavelengths_nm: Array, mau: Array) -> Array:
+        rows: Array = mau @ in_bands(resampling_matrix(wavelengths_nm, axis).T, edges)
+        return rows
+
+    def trace_model(column: int) -> TraceModel | None:
+        trace, trace_keys = compiled.traces[column], keys.traces.get(compiled.traces[column].name)
+        if trace.target is None:
+            return None
+        target, response = names.index(trace.target), series @ compiled.weights[columns, column]
+        faint = np.abs(response[0]) <= settings.spectrum_error * abs(response[0, target])
+        blind = [row for row, name in enumerate(names) if name in trace.removes or faint[row]]
+        entries = noise_sets(trace_keys) if isinstance(trace_keys, SbcKeys) else []
+        noise = [banded(s.wavelengths_nm, s.outline.mau) for s in map(references.noise.__getitem__, entries)]
+        return TraceModel(trace.name, target, tuple(blind), response, _directions(noise, count))
+
+    blank = references.blank
+    background = [] if blank is None else [_outline(banded(blank.header.wavelengths_nm, blank.frames.mau))]
+    return PurityModel(
+        settings,
+        tuple(int(columns[0]) + edge for edge in edges),
+        names,
+        _short(in_bands(series, edges)),
+        _directions(background, count),
+        tuple(map(trace_model, range(len(compiled.traces)))),
+    )
+
+
+def _outline(mau: Array) -> Array:
+    size = -(-len(mau) // _OUTLINE_FRAMES)
+    outline: Array = mau[: len(mau) // size * size].reshape(-1, size, mau.shape[1]).mean(axis=1)
+    return outline
+
+
+def _directions(sets: list[Array], bands: int) -> Array:
+    """The principal spectra of the sets that stand out of their noise, each as large as its whole swing."""
+    if not sets:
+        return np.empty((0, bands))
+    mau = np.concatenate(sets)
+    mau = mau - mau.mean(axis=0)
+    _, sizes, directions = np.linalg.svd(mau, full_matrices=False)
+    # Most directions hold only noise, so the median stands for it.
+    directions = directions[sizes > 3 * np.median(sizes)][:_MOST_DIRECTIONS]
+    return _short(directions * np.ptp(mau @ directions.T, axis=0)[:, None])
+
+
+def _short(values: Array) -> Array:
+    """Seven digits are plenty, and pack to half the size."""
+    return values.astype(np.float32).astype(np.float64)
