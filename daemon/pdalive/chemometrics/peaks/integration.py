@@ -1,0 +1,57 @@
+"""The peaks of one cluster, measured above its baseline."""
+
+import numpy as np
+
+from pdalive.chemometrics.peaks.cells import PER_WIDTH
+from pdalive.chemometrics.peaks.feet import Foot
+from pdalive.chemometrics.peaks.figures import shape_of
+from pdalive.chemometrics.peaks.measured import Measured
+from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS
+from pdalive.chemometrics.peaks.parting import part_cluster
+from pdalive.chemometrics.peaks.window import Window
+
+
+def integrate(window: Window, left: Foot, right: Foot, noise: float, least: float) -> list[Measured]:
+    """The peaks between two feet whose smoothed height is `least` or more, in order."""
+    span = slice(left.cell, right.cell + 1)
+    line = np.linspace(left.level, right.level, right.cell - left.cell + 1)
+    # Areas come from the raw trace: the denoised one rings beside a peak, beyond its limits.
+    sums = np.concatenate([[0.0], np.cumsum(window.cells[span] - line)])
+    edges = np.arange(len(sums)) - 0.5
+    feet_min = window.time_min(left.cell), window.time_min(right.cell)
+    slope = (right.level - left.level) / (feet_min[1] - feet_min[0])
+    peaks = []
+    for part in part_cluster(window.smooth[span] - line, left, right, least):
+        start_min, end_min = window.time_min(left.cell + part.start), window.time_min(left.cell + part.stop)
+        begin, end = np.searchsorted(window.samples[0], (start_min, end_min))
+        time_min, _, denoised = window.samples[:, begin:end]
+        if not len(time_min):
+            continue
+        upright = part.sign * (denoised - left.level - slope * (time_min - feet_min[0]))
+        # Near the apex only: a narrow peak that was skimmed off this one is still in the samples.
+        near = np.abs(time_min - window.time_min(left.cell + part.apex))
+        top = int(np.where(near <= near.min() + PER_WIDTH / 2 * window.step_min, upright, -np.inf).argmax())
+        before, after = np.interp((part.start, part.stop), edges, sums)
+        area = float(after - before) * window.step_min * 60
+        if upright[top] <= 0 or part.sign * area <= 0:
+            continue
+        shape = shape_of(time_min, upright, top)
+        peaks.append(
+            Measured(
+                retention_min=shape.retention_min,
+                start_min=start_min,
+                end_min=end_min,
+                height=part.sign * shape.height,
+                area=area,
+                noise=noise,
+                snr=2 * shape.height / (RANGE_PER_RMS * noise),
+                width_s=shape.width_s,
+                symmetry=shape.symmetry,
+                plates=shape.plates,
+                baseline_min=feet_min,
+                baseline=(left.level, right.level),
+                fused=part.fused,
+                truncated=part.truncated,
+            )
+        )
+    return peaks

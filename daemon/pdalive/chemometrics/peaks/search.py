@@ -1,0 +1,78 @@
+"""One search of a window: the strongest seed first, each measured cluster taken out before the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdalive.chemometrics.peaks.feet import FARTHEST, Foot, find_feet
+from pdalive.chemometrics.peaks.integration import integrate
+from pdalive.chemometrics.peaks.measured import Measured
+from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS
+from pdalive.chemometrics.peaks.seeds import PRIORITY, SCALES, Seed, carrier_scale, responses, wander
+from pdalive.chemometrics.peaks.window import Window
+from pdalive.frames import Array
+
+# A peak between two scales answers with only about this share of its height.
+_ANSWER = 0.6
+# Smoothing lowers the narrowest peak to this share.
+_SMOOTHED = 0.9
+
+
+@dataclass(frozen=True)
+class Found:
+    peaks: list[Measured]
+    """In no order."""
+    open_from: int
+    """The first cell of what cannot be judged yet; the window's length if there is nothing."""
+
+
+def search(window: Window, min_snr: float, *, ended: bool) -> Found:
+    """Measures the clusters that are over. Once the run has `ended`, all are."""
+    size, floor = len(window.smooth), window.noise_floor()
+    noises = _SMOOTHED * min_snr * RANGE_PER_RMS / 2
+    faintest = _ANSWER * noises * max(window.noise.least(), floor)
+    peaks: list[Measured] = []
+    open_from = size
+    ranks = _ranks(window, faintest)
+    while open_from > 0:
+        row, cell = divmod(int(ranks[:, :open_from].argmax()), open_from)
+        if not ranks[row, cell]:
+            break
+        seed = Seed(cell, SCALES[row], float(ranks[row, cell] / PRIORITY[row, 0]))
+        around = slice(max(cell - seed.scale // 2, 0), cell + seed.scale // 2 + 1)
+        ranks[row, around] = 0
+        whole = ended or cell + 2 * seed.scale < size
+        noise = max(window.noise.rms(window.first + cell, window.first + cell), floor)
+        if seed.height < _ANSWER * noises * noise or seed.height < _ANSWER * noises * (
+            slow := wander(window.smooth, seed, noise)
+        ):
+            window.tried[row, around] |= whole
+            continue
+        left, right, seen = find_feet(window.smooth, seed, noise)
+        # What is only a detail of something far larger must wait until that can be seen whole.
+        seen = max(seen, cell + 2 * carrier_scale(window.smooth, left.cell, seed.height))
+        waits = not whole or seen > size or right.cell >= open_from
+        if waits and not ended and size - cell < 2 * FARTHEST:
+            open_from = min(open_from, left.cell)
+            continue
+        window.tried[row, around] = True
+        beside = max(window.noise.rms(window.first + left.cell, window.first + right.cell), floor)
+        found = integrate(window, left, right, beside, noises * beside * slow / noise)
+        # Peaks that a stray seed's feet happen to enclose are better measured from their own.
+        if any(peak.start_min <= window.time_min(cell) <= peak.end_min for peak in found):
+            peaks += found
+            _take_out(window, left, right)
+            ranks = _ranks(window, faintest)
+    return Found(peaks, open_from)
+
+
+def _ranks(window: Window, faintest: float) -> Array:
+    """Shape (scales, cells); zero where there is no seed."""
+    answers = responses(window.smooth)
+    ranks: Array = np.where((answers > faintest) & ~window.tried, answers * PRIORITY, 0.0)
+    return ranks
+
+
+def _take_out(window: Window, left: Foot, right: Foot) -> None:
+    span = slice(left.cell, right.cell + 1)
+    window.cells[span] = window.smooth[span] = np.linspace(left.level, right.level, span.stop - span.start)
