@@ -23,6 +23,12 @@ _REACH = 2.0
 _FILTERS = (0.5, 4.0)
 # A peak's curvature passes the first of these, in units of the baseline's, and ends below the second.
 _PEAK, _FOOT = 6.0, 2.0
+# The baseline's curvature is taken over this many peak widths, because a gradient roughens it in places.
+_NEIGHBOURHOOD = 60
+# A Gaussian's feet bend 0.45 times as much as its top, the other way. A gradient's corner bends one way.
+_BOTH_WAYS = 0.15
+# As a share of the trace's range: stands in for the noise of a trace that has none.
+_FINEST = 2e-6
 
 
 def fit_baseline(time_min: Array, values: Array, width_s: float, stiffness: float = 1.0) -> Array:
@@ -64,12 +70,14 @@ def _fit(trace: Array, width: float, stiffness: float) -> Array:
     from pybaselines.utils import whittaker_smooth
 
     penalty = (_REACH * width * stiffness) ** 4
+    steps = np.arange(len(trace))
     quiet = np.ones(len(trace), dtype=np.bool_)
     fitted: Array = whittaker_smooth(trace, lam=penalty, diff_order=2)
     sigma, widest = _FILTERS[0] * width, max(_FILTERS[1] * stiffness, _FILTERS[0]) * width
     while sigma <= widest:
         # Peaks already found are bridged, or a wide filter would spread them over their neighbourhood.
-        fewer = quiet & ~_peaks(np.where(quiet, trace, fitted), sigma, quiet)
+        bridged = fitted + np.interp(steps, steps[quiet], (trace - fitted)[quiet])
+        fewer = quiet & ~_peaks(bridged, sigma, quiet, int(_NEIGHBOURHOOD * width * max(stiffness, 1)))
         if fewer.sum() < max(_FEWEST_POINTS / 2, 0.05 * len(trace)):
             break
         quiet = fewer
@@ -78,18 +86,22 @@ def _fit(trace: Array, width: float, stiffness: float) -> Array:
     return fitted
 
 
-def _peaks(trace: Array, sigma: float, quiet: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Where `trace`, smoothed over `sigma` steps, bends far more than most of its `quiet` part."""
+def _peaks(trace: Array, sigma: float, quiet: NDArray[np.bool_], around: int) -> NDArray[np.bool_]:
+    """Where `trace`, smoothed over `sigma` steps, bends far more than the `around` nearest `quiet` steps."""
     from scipy import ndimage
 
-    reach = math.ceil(5 * sigma)
+    reach, steps = math.ceil(5 * sigma), np.arange(len(trace))
     smooth = ndimage.gaussian_filter1d(np.pad(trace, reach, "reflect", reflect_type="odd"), sigma)
-    bend = np.abs(np.diff(smooth, 2))[reach - 1 : reach - 1 + len(trace)]
-    # The lower quartile stands when most of the run is peaks; it is 0.319 σ of Gaussian noise.
-    usual = max(float(np.quantile(bend[quiet], 0.25)) / 0.319, 1e-12 * float(np.ptp(trace)))
-    for _ in range(3):
-        usual = max(float(np.median(bend[quiet & (bend <= 3 * usual)])) / 0.6745, usual / 2)
+    bend = np.diff(smooth, 2)[reach - 1 : reach - 1 + len(trace)]
+    # The lower quartile stands when most of a stretch is peaks; it is 0.319 σ of Gaussian noise.
+    sizes = np.abs(bend[quiet])
+    local = ndimage.percentile_filter(sizes, 25, min(around, len(sizes)))
+    least = max(float(np.quantile(sizes, 0.25)), _FINEST * float(np.ptp(trace)) / sigma**2)
+    usual = np.interp(steps, steps[quiet], np.maximum(local, least)) / 0.319
     # The running maximum carries a peak across its inflections, where it does not bend.
-    bend = ndimage.maximum_filter1d(bend, 2 * math.ceil(sigma) + 1)
-    stretches, _ = ndimage.label(bend > _FOOT * usual)
-    return np.isin(stretches, stretches[bend > _PEAK * usual])
+    size = ndimage.maximum_filter1d(np.abs(bend), 2 * math.ceil(sigma) + 1)
+    found = np.zeros(len(trace), dtype=np.bool_)
+    for (stretch,) in ndimage.find_objects(ndimage.label(size > _FOOT * usual)[0]):
+        lesser, greater = sorted((bend[stretch].max(), -bend[stretch].min()))
+        found[stretch] = lesser > _BOTH_WAYS * greater and (size[stretch] > _PEAK * usual[stretch]).any()
+    return found

@@ -1,0 +1,145 @@
+"""From the times that a person gives to the peaks that are there."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pdalive.chemometrics.baseline import fit_baseline
+from pdalive.errors import SettingsError
+from pdalive.frames import Array, Recording
+from pdalive.method.schema import Span
+
+_FEWEST_FRAMES = 30
+# A maximum must stand out by this many times the noise, and by this share of a peak whose flank it is on.
+_PROMINENCE, _RIPPLE = 12.0, 0.02
+# Shares of a peak's height: its foot, and a valley above which it overlaps its neighbour.
+_FOOT, _VALLEY = 0.005, 0.1
+_LONGEST_TAIL_WIDTHS = 6
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """A peak as it shows in the mean absorbance. It may hide several compounds, or have no name."""
+
+    names: tuple[str, ...]
+    apex_min: float
+    width_s: float
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Maxima with no baseline between them, in time order."""
+
+    maxima: tuple[Maximum, ...]
+    feet_min: Span
+
+
+def locate(run: Recording, peaks_min: Mapping[str, float]) -> list[Cluster]:
+    """The clusters that hold the named peaks, in time order. A time may be off by about a peak's width."""
+    from scipy import ndimage
+
+    times, axis = run.frames.time_min, run.header.wavelengths_nm
+    if len(times) < _FEWEST_FRAMES:
+        raise SettingsError(
+            f'"{run.name}" has {len(times)} frames, too few to find peaks in. Choose another.'
+        )
+    for name, at_min in peaks_min.items():
+        if not times[0] <= at_min <= times[-1]:
+            raise SettingsError(
+                f'{name}: {at_min:g} min is outside "{run.name}", which lasts from {times[0]:.3f} to '
+                f"{times[-1]:.3f} min. Give the time of the peak's apex, in minutes."
+            )
+    # The far UV would bring in the eluent.
+    signal = run.frames.mau[:, axis >= min(210, float(np.median(axis)))].mean(axis=1)
+    # On a steep drift a peak is no maximum, and a baseline needs the peaks' width. So first a rough one.
+    coarse = slice(None, None, max(1, len(times) // 1000))
+    trend = ndimage.median_filter(signal[coarse], len(signal[coarse]) // 4 * 2 + 1, mode="nearest")
+    rough = _Chromatogram(run, signal - np.interp(times, times[coarse], trend))
+    widths_s = [rough.width_s(rough.nearest(name, at_min)) for name, at_min in peaks_min.items()]
+    stiffness = min(max(1.5, max(widths_s) / min(widths_s) / 2), 100)
+    flat = _Chromatogram(run, signal - fit_baseline(times, signal[:, None], min(widths_s), stiffness)[:, 0])
+    names: dict[int, tuple[str, ...]] = {}
+    for name in sorted(peaks_min, key=peaks_min.__getitem__):
+        apex = flat.nearest(name, peaks_min[name])
+        names[apex] = (*names.get(apex, ()), name)
+    clusters: list[Cluster] = []
+    reached = -1
+    for apex in sorted(names):
+        if apex > reached:
+            (before, start), (after, end) = flat.follow(apex, -1, names), flat.follow(apex, 1, names)
+            apexes = [*reversed(before), apex, *after]
+            maxima = tuple(Maximum(names.get(a, ()), flat.apex_min(a), flat.width_s(a)) for a in apexes)
+            clusters.append(Cluster(maxima, (float(times[start]), float(times[end]))))
+            reached = apexes[-1]
+    return clusters
+
+
+class _Chromatogram:
+    """A signal without its drift, and its maxima by frame."""
+
+    def __init__(self, run: Recording, signal: Array) -> None:
+        from scipy.signal import detrend, find_peaks
+
+        self.run, self.times, self.signal = run, run.frames.time_min, signal
+        size = max(10, len(signal) // 100)
+        blocks = detrend(signal[: len(signal) // size * size].reshape(-1, size))
+        noise = max(float(np.quantile(blocks.std(axis=1), 0.25)), 1e-6 * float(np.ptp(signal)), 1e-9)
+        apexes, shape = find_peaks(signal, prominence=_PROMINENCE * noise, width=2)
+        widths, prominences = shape["widths"], shape["prominences"]
+        self.apexes: list[int] = []
+        for apex, width, prominence in zip(apexes, widths, prominences, strict=True):
+            under = (np.abs(apexes - apex) < 2 * widths) & (widths < 50 * width)
+            if signal[apex] > prominence / 4 and prominence >= _RIPPLE * prominences[under].max():
+                self.apexes.append(int(apex))
+
+    def nearest(self, name: str, at_min: float) -> int:
+        by_distance = sorted(self.apexes, key=lambda apex: abs(self.times[apex] - at_min))
+        for apex in by_distance[:3]:
+            if 60 * abs(self.times[apex] - at_min) <= 1.5 * self.width_s(apex):
+                return apex
+        others = " and ".join(f"{self.times[apex]:.2f}" for apex in sorted(by_distance[:2]))
+        raise SettingsError(
+            f'{name}: "{self.run.name}" has no peak at {at_min:g} min. '
+            + (f"The nearest are at {others} min. Give an apex's time." if others else "Choose another run.")
+        )
+
+    def apex_min(self, apex: int) -> float:
+        """The middle of the peak's top, which noise moves less than its highest frame."""
+        ends = [self._descend(apex, side, 0.95 * self.signal[apex])[0] for side in (-1, 1)]
+        return float(self.times[ends].mean())
+
+    def width_s(self, apex: int) -> float:
+        """At half height. A flank that runs into a neighbour is taken to mirror the other."""
+        half, free, blocked = self.signal[apex] / 2, [], []
+        for side in (-1, 1):
+            end, reached = self._descend(apex, side, half)
+            if reached:
+                at_min = np.interp(half, self.signal[[end, end - side]], self.times[[end, end - side]])
+                free.append(abs(at_min - self.times[apex]))
+            else:
+                blocked.append(abs(self.times[end] - self.times[apex]))
+        return 120 * float(np.mean(free or blocked))
+
+    def follow(self, apex: int, side: int, names: Mapping[int, object]) -> tuple[list[int], int]:
+        """The maxima that `apex` runs into on one side, and the frame at the foot of the last."""
+        joined, height = [], self.signal[apex]
+        for other in [a for a in self.apexes[::side] if (a - apex) * side > 0]:
+            valley = self.signal[min(apex, other) : max(apex, other)].min()
+            if valley < _VALLEY * min(self.signal[apex], self.signal[other]) or valley < _RIPPLE * height:
+                break
+            if other not in names and self.signal[other] < _VALLEY * height:
+                break
+            joined.append(apex := other)
+        end = self._descend(apex, side, _FOOT * self.signal[apex])[0]
+        furthest_min = self.times[apex] + side * _LONGEST_TAIL_WIDTHS * self.width_s(apex) / 60
+        furthest = int(np.abs(self.times - furthest_min).argmin())
+        return joined, min(end, furthest, key=lambda frame: abs(frame - apex))
+
+    def _descend(self, apex: int, side: int, level: float) -> tuple[int, bool]:
+        """The first frame below `level` and True; or else the valley before the next maximum and False."""
+        last = 0 if side < 0 else len(self.signal) - 1
+        stop = next((a for a in self.apexes[::side] if (a - apex) * side > 0), last)
+        path = np.arange(apex, stop + side, side)
+        below = path[self.signal[path] < level]
+        return (int(below[0]), True) if len(below) else (int(path[self.signal[path].argmin()]), False)

@@ -1,0 +1,105 @@
+"""Stretches of a run in time and in wavelength: cutting them out, and choosing sound ones."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdalive.errors import SettingsError
+from pdalive.frames import Array, Frames, Recording
+from pdalive.method.schema import MethodKeys, Span
+
+LINEAR_LIMIT_MAU = MethodKeys().linear_limit_mau
+
+# Below this most eluents absorb, and bands move with the solvent. A zeroed detector hides both.
+_FAR_UV_NM = 210.0
+# A wavelength belongs to the eluent if it is this much noisier than most, or if its baseline moves by
+# this share of a peak's height while the peak passes.
+_NOISIER, _DRIFT = 8.0, 0.25
+# A range must be this wide and keep this share of every peak's height; it ends this far past the last band.
+_NARROWEST_NM, _KEPT, _MARGIN_NM = 30.0, 0.1, 20.0
+_FEWEST_WAVELENGTHS = 5
+
+
+def frames_between(run: Recording, span_min: Span, what: str, fewest: int = 1) -> Frames:
+    """The frames that a method takes for this span. `what` names the span in the error."""
+    times = run.frames.time_min
+    frames = run.frames[slice(*np.searchsorted(times, [span_min[0] - 1e-9, span_min[1] + 1e-9]))]
+    if len(frames) < fewest or not span_min[0] < span_min[1]:
+        extent = f"lasts from {times[0]:.3f} to {times[-1]:.3f} min" if len(times) else "has no frames"
+        raise SettingsError(
+            f"{what} {span_min[0]:g} to {span_min[1]:g} min holds {len(frames)} frames and needs {fewest}; "
+            f'"{run.name}" {extent}. Give a wider span within the run, the earlier time first.'
+        )
+    return frames
+
+
+def within(run: Recording, range_nm: Span) -> NDArray[np.bool_]:
+    """Which of the run's wavelengths are in the range."""
+    axis = run.header.wavelengths_nm
+    inside = (axis >= range_nm[0] - 1e-6) & (axis <= range_nm[1] + 1e-6)
+    if inside.sum() < _FEWEST_WAVELENGTHS or not np.isfinite(range_nm).all():
+        raise SettingsError(
+            f"The range {range_nm[0]:g} to {range_nm[1]:g} nm holds {inside.sum()} wavelengths and needs "
+            f'{_FEWEST_WAVELENGTHS}; "{run.name}" has {len(axis)}, from {axis[0]:g} to {axis[-1]:g} nm. '
+            "Give a wider range, the lower first, or record more."
+        )
+    return inside
+
+
+def chord(frames: Frames) -> Array:
+    """Shape (frames, wavelengths): the straight line from the first few frames to the last few."""
+    few = max(1, len(frames) // 30)
+    first, last = frames[:few], frames[-few:]
+    start_min, end_min = first.time_min.mean(), last.time_min.mean()
+    share = (frames.time_min - start_min) / (end_min - start_min)
+    line: Array = np.outer(1 - share, first.mau.mean(axis=0)) + np.outer(share, last.mau.mean(axis=0))
+    return line
+
+
+def rounded(span_min: Span, width_s: float) -> Span:
+    """The span widened to the decimals that suit a peak of this width."""
+    scale = 10 ** max(2, math.ceil(-math.log10(width_s / 60 / 20)))
+    return math.floor(span_min[0] * scale) / scale, math.ceil(span_min[1] * scale) / scale
+
+
+def sound_range(run: Recording, peaks: Sequence[Frames]) -> Span:
+    """The wavelengths to use for `peaks`, each cut from foot to foot.
+
+    Left out, as far as the peaks can spare them, are those above the linear limit, those that the eluent
+    dominates, and those past the last band.
+    """
+    axis = run.header.wavelengths_nm
+    within(run, (axis[0], axis[-1]))
+    lines = [chord(peak) for peak in peaks]
+    nets = [peak.mau - line for peak, line in zip(peaks, lines, strict=True)]
+    heights = np.array([net[net.sum(axis=1).argmax()] for net in nets])
+    tops = np.maximum(heights.max(axis=1, keepdims=True), 1e-12)
+    linear = np.max([peak.mau.max(axis=0) for peak in peaks], axis=0) <= LINEAR_LIMIT_MAU
+    steady = (np.abs([line[-1] - line[0] for line in lines]) <= _DRIFT * tops).all(axis=0)
+    noise = _noise(run.frames.mau)
+    # Only in the UV, and only noise that matters: a lamp's weak lines must not cut the range in two.
+    quiet = (noise <= max(_NOISIER * float(np.median(noise)), 1e-3 * float(tops.min()))) | (axis > 300)
+    near = axis >= _FAR_UV_NM
+    for good in (linear & quiet & steady & near, linear & quiet & steady, linear & quiet, quiet & near):
+        stretches = [
+            s for s in np.split(np.arange(len(axis)), np.flatnonzero(np.diff(good)) + 1) if good[s[0]]
+        ]
+        best = max(stretches, key=lambda s: float((heights[:, s] / tops).sum(axis=1).min()), default=None)
+        if best is None or len(best) < _FEWEST_WAVELENGTHS or np.ptp(axis[best]) < _NARROWEST_NM:
+            continue
+        kept = heights[:, best].max(axis=1, keepdims=True)
+        if (kept >= _KEPT * tops).all():
+            absorbs = (heights[:, best] > np.maximum(0.01 * kept, 5 * noise[best])).any(axis=0)
+            last_nm = axis[best][absorbs].max(initial=axis[best[0]] + _NARROWEST_NM) + _MARGIN_NM
+            last = max(best[axis[best] <= last_nm][-1], best[_FEWEST_WAVELENGTHS - 1])
+            return float(axis[best[0]]), float(axis[last])
+    return float(axis[0]), float(axis[-1])
+
+
+def _noise(mau: Array) -> Array:
+    """Shape (wavelengths,). For comparing wavelengths only: noise that is not white is larger than this."""
+    bends = np.diff(mau[:: max(1, len(mau) // 2000)], 2, axis=0)
+    noise: Array = np.median(np.abs(bends), axis=0) / (0.6745 * math.sqrt(6))
+    return noise
