@@ -13,7 +13,22 @@ from pdalive.errors import PdaliveError
 __all__ = ["main"]
 
 # Each name is a module here, which holds a click command of the same name.
-_COMMANDS = ("demo", "serve", "subscribe", "simulate", "inspect", "process", "runs", "export")
+_COMMANDS = (
+    "demo",
+    "serve",
+    "subscribe",
+    "simulate",
+    "inspect",
+    "process",
+    "calibrate",
+    "calibrations",
+    "reprocess",
+    "runs",
+    "export",
+    "starter",
+    "crossings",
+    "resolve",
+)
 
 
 class _Commands(click.Group):
