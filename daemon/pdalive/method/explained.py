@@ -4,6 +4,7 @@ import numpy as np
 
 from pdalive.chemometrics.purity.model import PurityModel, PuritySettings, TraceModel, in_bands
 from pdalive.chemometrics.resample import resampling_matrix
+from pdalive.chemometrics.sbc import selectivity
 from pdalive.compiled import CompiledMethod
 from pdalive.frames import Array
 from pdalive.method.references import References
@@ -20,7 +21,9 @@ def purity_model(
     compiled: CompiledMethod, keys: MethodKeys, references: References, settings: PuritySettings
 ) -> PurityModel | None:
     """None where the test is turned off, or no trace has a target."""
-    if not settings.enabled or all(trace.target is None for trace in compiled.traces):
+    # A derivative in time is meant to ride on another compound, which its spectra would be flagged for.
+    tested = [trace.target is not None and not trace.time_derivative for trace in compiled.traces]
+    if not settings.enabled or not any(tested):
         return None
     low, high = compiled.range_nm
     columns = np.flatnonzero((compiled.wavelengths_nm >= low) & (compiled.wavelengths_nm <= high))
@@ -32,6 +35,7 @@ def purity_model(
     spectra = np.array([compiled.spectra[name][columns] / compiled.spectra[name].max() for name in names])
     slopes = -np.gradient(spectra, axis, axis=1, edge_order=2)
     series = np.array([spectra, slopes, -np.gradient(slopes, axis, axis=1, edge_order=2)])
+    weights = np.zeros((len(tested), len(axis)))
 
     def banded(wavelengths_nm: Array, mau: Array) -> Array:
         rows: Array = mau @ in_bands(resampling_matrix(wavelengths_nm, axis).T, edges)
@@ -39,24 +43,36 @@ def purity_model(
 
     def trace_model(column: int) -> TraceModel | None:
         trace, trace_keys = compiled.traces[column], keys.traces.get(compiled.traces[column].name)
-        if trace.target is None:
+        if trace.target is None or not tested[column]:
             return None
-        target, response = names.index(trace.target), series @ compiled.weights[columns, column]
-        faint = np.abs(response[0]) <= settings.spectrum_error * abs(response[0, target])
+        target = names.index(trace.target)
+        weights[column] = compiled.weights[columns, column]
+        weights[column] /= weights[column] @ spectra[target]
+        response = series @ weights[column]
+        faint = np.abs(response[0]) <= settings.spectrum_error
         blind = [row for row, name in enumerate(names) if name in trace.removes or faint[row]]
+        intruders = [
+            row
+            for row, spectrum in enumerate(spectra)
+            if row not in blind and selectivity(spectrum, [spectra[target]]) > 2 * settings.spectrum_error
+        ]
         entries = noise_sets(trace_keys) if isinstance(trace_keys, SbcKeys) else []
         noise = [banded(s.wavelengths_nm, s.outline.mau) for s in map(references.noise.__getitem__, entries)]
-        return TraceModel(trace.name, target, tuple(blind), response, _directions(noise, count))
+        return TraceModel(
+            trace.name, target, tuple(blind), tuple(intruders), response, _directions(noise, count)
+        )
 
     blank = references.blank
     background = [] if blank is None else [_outline(banded(blank.header.wavelengths_nm, blank.frames.mau))]
+    traces = tuple(map(trace_model, range(len(tested))))
     return PurityModel(
         settings,
         tuple(int(columns[0]) + edge for edge in edges),
+        _short(weights),
         names,
         _short(in_bands(series, edges)),
         _directions(background, count),
-        tuple(map(trace_model, range(len(compiled.traces)))),
+        traces,
     )
 
 

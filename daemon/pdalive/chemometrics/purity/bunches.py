@@ -14,12 +14,13 @@ __all__ = ["Bunches"]
 class Bunches:
     """A bunch is averaged in one go from all its frames, so block cuts cannot change a bit of it."""
 
-    def __init__(self, edges: tuple[int, ...], step_min: float) -> None:
+    def __init__(self, edges: tuple[int, ...], weights: Array, step_min: float) -> None:
+        self._weights = np.ascontiguousarray(weights)
         self._columns = slice(edges[0], edges[-1])
         self._edges = tuple(edge - edges[0] for edge in edges)
         self._step_min = step_min
         self._numbers: list[int] = []
-        self._rows: list[Array] = []  # the time, then the bands
+        self._rows: list[Array] = []  # the time, the bands, then the traces
         self._open: list[Frames] = []
         self._open_number = 0
 
@@ -52,12 +53,12 @@ class Bunches:
         del self._numbers[:count], self._rows[:count]
 
     def between(self, first_min: float, last_min: float) -> Frames:
-        """The bunches that hold these times, and all between them."""
+        """The bunches that hold these times, and all between them. Columns are bands, then traces."""
         first, last = self._number(first_min), self._number(last_min)
         rows = self._rows[bisect_left(self._numbers, first) : bisect_right(self._numbers, last)]
         if self._open and first <= self._open_number <= last:
             rows.append(self._open_row())
-        table = np.array(rows).reshape(len(rows), len(self._edges))
+        table = np.array(rows).reshape(len(rows), len(self._edges) + len(self._weights))
         return Frames(table[:, 0], table[:, 1:])
 
     def _number(self, time_min: float) -> int:
@@ -68,7 +69,9 @@ class Bunches:
         return row
 
     def _means(self, frames: Frames, starts: NDArray[np.intp]) -> Array:
-        bands = in_bands(np.add.reduceat(frames.mau, starts), self._edges)
-        sums = np.column_stack([np.add.reduceat(frames.time_min, starts), bands])
+        mau = np.add.reduceat(np.ascontiguousarray(frames.mau), starts)
+        # Unlike BLAS, einsum sums a row in the same order whatever the block.
+        traces = np.einsum("fw,tw->ft", mau, self._weights)
+        sums = np.column_stack([np.add.reduceat(frames.time_min, starts), in_bands(mau, self._edges), traces])
         means: Array = sums / (np.append(starts[1:], len(frames)) - starts)[:, None]
         return means

@@ -18,7 +18,7 @@ class PurityChecker:
         self._model = model
         self._step_min = width_s / 60 / BUNCHES_A_WIDTH
         self._history_min = HISTORY_WIDTHS * width_s / 60
-        self._bunches = Bunches(model.edges, self._step_min)
+        self._bunches = Bunches(model.edges, model.weights, self._step_min)
 
     def feed(self, frames: Frames) -> None:
         self._bunches.feed(frames)
@@ -33,7 +33,7 @@ class PurityChecker:
             return Verdict()
         first_min, last_min = peak.baseline_min
         bunches = self._bunches.between(first_min - self._history_min, last_min + self._step_min)
-        if (seen := observe(bunches, peak, self._step_min)) is None:
+        if (seen := observe(bunches, len(self._model.edges) - 1, trace_index, peak, self._step_min)) is None:
             return Verdict()
         found = judge(self._model, trace, seen)
         raised = {
@@ -70,7 +70,7 @@ def _message(place: str, target: str, found: Finding) -> str:
         )
     if found.moved:
         parts.append(
-            f"Its spectra lie {found.shift_nm:+.1f} nm from the references. Check the detector's wavelength "
+            f"Its spectra look shifted by {found.shift_nm:+.1f} nm from the references. Check the detector's wavelength "
             "calibration and the eluent, then take fresh references and recalibrate."
         )
     if not found.leak and not found.unknown:

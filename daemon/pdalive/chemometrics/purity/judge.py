@@ -1,4 +1,4 @@
-"""From a peak's spectrum to what is wrong with it. docs/trust.md gives the reasons for each limit."""
+"""From a peak's spectrum to what is wrong with it. docs/trust.md gives the reason for each limit."""
 
 from dataclasses import dataclass
 
@@ -7,12 +7,21 @@ import numpy as np
 from pdalive.chemometrics.purity.fit import Background, Fit, fit_mixture, fit_shift, shifted
 from pdalive.chemometrics.purity.model import PurityModel, TraceModel
 from pdalive.chemometrics.purity.observed import Observed
+from pdalive.frames import Array
 
 __all__ = ["Finding", "judge"]
 
-_NOISE_LIMIT = 3.0
-# A shift or a known compound is taken as the cause of a misfit if it leaves less than this share of it.
-_CAUSE_LEAVES = 0.5
+# A signal is detected at three times its noise. The length of a noise spectrum varies far less than any one
+# of its values does, so for that twice is as safe.
+_DETECTED = 3.0
+_NOISE_LENGTHS = 2.0
+# One thing is the cause of another if it accounts for more than the first share of it, and no part of it
+# below the second.
+_MOST = 0.5
+_MINOR = 0.1
+_MOST_INTRUDERS = 3
+# Where the target has less than this share of its top, a reference is mostly its own background.
+_ABSORBING = 0.2
 
 
 @dataclass(frozen=True)
@@ -26,40 +35,99 @@ class Finding:
     unexplained: float
     shift_nm: float | None
     bias: float
-    """What the intruder and the shift add to the trace, as a share of what the target gives."""
+    """What the trace reads beyond the target that the whole spectrum shows, as a share of that."""
 
 
 def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
-    settings = model.settings
-    floor = _NOISE_LIMIT * seen.noise
-    background = _background(model, trace, seen)
-    rows = [trace.target, *trace.blind]
-    fit = fit_mixture(seen.mean, model.spectra[0, rows], background)
-    length = float(np.linalg.norm(model.spectra[0, trace.target]))
-    moved = fit_shift(seen.mean, model.spectra[:, rows], background, fit)
-    if fit.left > floor and moved.left < _CAUSE_LEAVES * fit.left:
-        fit = moved
-    target = abs(float(fit.amounts[0])) * length
-    others = float(np.linalg.norm(fit.amounts[1:] @ model.spectra[0, rows[1:]]))
-    allowed = floor + settings.tolerance * target + settings.spectrum_error * others
-    response = shifted(trace.response, fit.shift_nm)[rows]
-    true = float(fit.amounts[0] * trace.response[0, trace.target])
-    bias = float(fit.amounts @ response) / true - 1 if true else 0.0
-    leak = target < settings.spectrum_error * others
+    tolerance, error = model.settings.tolerance, model.settings.spectrum_error
+    floor = _NOISE_LENGTHS * seen.noise
+    background, own = _background(model, trace, seen), [trace.target, *trace.blind]
+    plain = fit_mixture(seen.mean, model.spectra[0, own], background)
+    rows, fit = _best_cause(model, trace, seen, background, plain) if plain.left > floor else (own, plain)
+    spectra, amount = shifted(model.spectra[:, rows], fit.shift_nm), float(fit.amounts[0])
+    steady = Background(background.spectra[2:], background.limits[2:], background.misfit)
+    # The part of the target's spectrum that nothing else in the fit can mimic: the net analyte signal.
+    net_length = 1 / float(fit_mixture(seen.mean, spectra, steady).errors[0])
+    net, others = abs(amount) * net_length, float(np.linalg.norm(fit.amounts[1:] @ spectra[1:]))
+    flank = _flank(spectra, seen, steady)
+    others += flank
+    allowed = float(np.hypot(floor, max(error * (seen.size + flank), tolerance * net)))
+    # What the trace reads of the target lies within this of `amount`.
+    doubt = _DETECTED * seen.reading_noise + tolerance * abs(amount)
+
+    # Noise and the references' errors may have a part along the target as large as any that is seen.
+    remainder = abs(amount) * np.linalg.norm(spectra[0]) < error * others and net < _DETECTED * max(
+        fit.left, seen.noise
+    )
+    minor = amount * np.sign(seen.reading) < _MOST * abs(seen.reading)
+    leak = bool(
+        remainder
+        or (minor and net * np.sign(amount * seen.reading) < fit.left + error * others + seen.noise)
+        or (fit.left > allowed and _no_room(spectra[0], seen, floor))
+    )
+
+    intrusions = fit.amounts[len(own) :] * trace.response[0, rows[len(own) :]]
+    intruder = None
+    if abs(intrusions.sum()) > doubt:
+        intruder = model.names[rows[len(own) + int(np.abs(intrusions).argmax())]]
+    expected = float(fit.amounts @ shifted(trace.response[:, rows], fit.shift_nm))
+    shift_costs = abs(expected - fit.amounts @ trace.response[0, rows]) > doubt
+    # A trace that rests on few wavelengths can be thrown by a misfit too small to show in the whole.
+    thrown = fit.left > floor and abs(seen.reading - expected) > doubt + fit.left * float(fit.errors[0])
     return Finding(
-        leak,
-        fit.left > allowed,
-        None,
-        abs(fit.shift_nm) > settings.max_shift_nm
-        or (not leak and bool(fit.shift_nm) and abs(bias) > settings.tolerance),
-        fit.left / (fit.left + target or 1),
-        fit.shift_nm or None,
-        bias,
+        leak=leak,
+        unknown=fit.left > allowed or (thrown and not leak),
+        intruder=intruder,
+        moved=bool(fit.shift_nm and (plain.left > allowed or (shift_costs and not leak))),
+        unexplained=fit.left / (fit.left + net or 1),
+        shift_nm=fit.shift_nm or None,
+        bias=seen.reading / amount - 1 if amount else 0.0,
     )
 
 
 def _background(model: PurityModel, trace: TraceModel, seen: Observed) -> Background:
+    """Drift first. It and the blank are no larger than they were seen; SBC cancels its noise at any size."""
     spectra = np.concatenate([seen.drift, model.background, trace.noise])
     limits = np.ones(len(spectra))
     limits[len(spectra) - len(trace.noise) :] = np.inf
     return Background(spectra, limits, seen.noise + model.settings.spectrum_error * seen.size + 1e-9)
+
+
+def _best_cause(
+    model: PurityModel, trace: TraceModel, seen: Observed, background: Background, plain: Fit
+) -> tuple[list[int], Fit]:
+    """The rows and the fit with a shift, or with more of the method's compounds, if either is the cause."""
+    rows, fit = [trace.target, *trace.blind], plain
+    causes = [(rows, fit_shift(seen.mean, model.spectra[:, rows], background, plain))]
+    for _ in range(min(len(trace.intruders), _MOST_INTRUDERS)):
+        spare = [row for row in trace.intruders if row not in rows]
+        basis = np.linalg.qr(model.spectra[0, rows].T)[0]
+        new = model.spectra[0, spare] - model.spectra[0, spare] @ basis @ basis.T
+        best = spare[int((new @ fit.residual / (np.linalg.norm(new, axis=1) + 1e-9)).argmax())]
+        wider = fit_mixture(seen.mean, model.spectra[0, [*rows, best]], background)
+        if wider.amounts[-1] <= 0:
+            break
+        rows, fit = [*rows, best], wider
+        causes.append((rows, fit))
+    best_rows, best_fit = causes[0][0], plain
+    # Each further spectrum must earn its place, for enough of them can mimic anything.
+    for rows, fit in causes:
+        rival = plain.left if len(rows) <= len(causes[0][0]) + 1 else best_fit.left
+        if fit.left < min(_MOST * rival, best_fit.left):
+            best_rows, best_fit = rows, fit
+    return best_rows, best_fit
+
+
+def _flank(spectra: Array, seen: Observed, steady: Background) -> float:
+    """How much of the removed compounds lies below the peak's baseline, where that starts on their flank."""
+    step = fit_mixture(seen.drift[0], spectra, steady)
+    length = float(np.linalg.norm(step.amounts[1:] @ spectra[1:]))
+    return length if step.left < _MINOR * length else 0.0
+
+
+def _no_room(target: Array, seen: Observed, floor: float) -> bool:
+    """Nothing absorbs less than zero, so a band where the peak is not, and the target would be, rules it out."""
+    bands = target > _ABSORBING * target.max()
+    slack = np.abs(seen.drift).sum(axis=0) + floor / np.sqrt(len(target))
+    room = (np.abs(seen.mean) + slack)[bands] / target[bands]
+    return bool(room.min() < _MINOR * abs(seen.reading))

@@ -15,11 +15,9 @@ class PuritySettings:
 
     enabled: bool = True
     tolerance: float = 0.02
-    """The share of the target's signal that may go unexplained. Above 0."""
+    """The error, as a share of a peak's area, that is too small to be flagged. Above 0."""
     spectrum_error: float = 0.01
     """The share by which two measurements of one compound's spectrum differ. Above 0."""
-    max_shift_nm: float = 1.0
-    """A larger shift is flagged even where it does not seem to move the trace. Above 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +29,10 @@ class TraceModel:
     """A row of the model's spectra."""
     blind: tuple[int, ...]
     """The rows that it removes, or hardly responds to."""
+    intruders: tuple[int, ...]
+    """The rows that it responds to, and that can be told from the target."""
     response: Array
-    """Shape (3, spectra): what the trace reads for each of the model's spectra."""
+    """Shape (3, spectra): what the trace reads for each of the model's spectra; 1 for the target."""
     noise: Array
     """Shape (directions, bands): what its SBC noise holds, each as large as it was seen, in mAU."""
 
@@ -42,13 +42,15 @@ class PurityModel:
     settings: PuritySettings
     edges: tuple[int, ...]
     """Band `i` is the mean of the run's columns from `edges[i]` to before `edges[i + 1]`."""
+    weights: Array
+    """Shape (traces, columns within the edges), scaled as each trace's `response`."""
     names: tuple[str, ...]
     spectra: Array
     """Shape (3, spectra, bands): each 1 at its top, then its first and second derivative by a shift in nm."""
     background: Array
     """Shape (directions, bands): what the blank holds, each as large as it was seen, in mAU."""
     traces: tuple[TraceModel | None, ...]
-    """In the method's order; None for a trace without a target."""
+    """In the method's order; None for a trace that is not tested."""
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,11 @@ _STRETCH = 3 * BUNCHES_A_WIDTH
 class Observed:
     """In mAU. Sizes are lengths of vectors over the bands."""
 
-    rows: Array
-    """Shape (bunches, bands): the spectra between the peak's limits, less its straight baseline."""
     mean: Array
-    """Shape (bands,): their mean. The trace's weights turn it into the area, whatever that is made of."""
+    """Shape (bands,): the mean between the peak's limits, less its straight baseline."""
+    reading: float
+    """The same of the trace: the area, whatever that is made of, over its time."""
+    reading_noise: float
     size: float
     """Of the signal that the trace had to cope with, also where the mean cancels it."""
     noise: float
@@ -30,9 +31,12 @@ class Observed:
     """Shape (2, bands): the most that a bend of the baseline can have added to the mean, either way."""
 
 
-def observe(bunches: Frames, peak: Measured, step_min: float) -> Observed | None:
-    """`bunches` reach from well before the peak's baseline to just after it. None if they are too few."""
-    time_min, mau = bunches.time_min, bunches.mau
+def observe(bunches: Frames, bands: int, column: int, peak: Measured, step_min: float) -> Observed | None:
+    """`bunches` reach from well before the peak's baseline to just after it. None if they are too few.
+
+    Their first columns are the `bands`; `column` counts the traces after those.
+    """
+    time_min, mau = bunches.time_min, bunches.mau[:, [*range(bands), bands + column]]
     if len(time_min) < 3:
         return None
     before, after = (_near(time_min, at - step_min, at + step_min) for at in peak.baseline_min)
@@ -43,12 +47,13 @@ def observe(bunches: Frames, peak: Measured, step_min: float) -> Observed | None
     rise = mau[after].mean(axis=0) - first
     inside = _near(time_min, peak.start_min, peak.end_min)
     rows = mau[inside] - first - np.outer((time_min[inside] - first_min) / span_min, rise)
-    slope, noise = _quietest(bunches[: before.stop])
+    slope, noise = _quietest(Frames(time_min, mau[:, :-1])[: before.stop])
     # A baseline that only rises stays within half its rise of the chord, on average. One that turns back
     # gets no further than a quarter of where its earlier slope was leading.
-    drift = np.array([rise / 2, slope * span_min / 4])
-    size = float(np.linalg.norm(rows, axis=1).mean())
-    return Observed(rows, rows.mean(axis=0), size, min(noise, _roughness(mau)), drift)
+    drift = np.array([rise[:-1] / 2, slope * span_min / 4])
+    size = float(np.linalg.norm(rows[:, :-1], axis=1).mean())
+    mean, noise = rows.mean(axis=0), min(noise, _roughness(mau[:, :-1]))
+    return Observed(mean[:-1], float(mean[-1]), peak.noise, size, noise, drift)
 
 
 def _near(time_min: Array, first_min: float, last_min: float) -> slice:
