@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 
 from pdalive.chemometrics.denoise import Denoise
 from pdalive.chemometrics.peaks.measured import PeakSettings
+from pdalive.chemometrics.purity.model import PurityModel
 from pdalive.frames import Array
+from pdalive.protocol import TraceInfo
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Trace:
     target: str | None = None
     removes: tuple[str, ...] = ()
     time_derivative: int = 0
+    """2 makes the denoised trace the second derivative in time, in `unit` per s²."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,20 @@ class CompiledMethod:
     analytes: tuple[Analyte, ...] = ()
     enantiomers: dict[str, tuple[str, str]] = field(default_factory=dict)
     peaks: PeakSettings = field(default_factory=PeakSettings)
+    purity: PurityModel | None = None
     baseline: str | None = None
     """Names the correction, where `blank` holds a baseline that was fitted to the run itself."""
     linear_limit_mau: float = 2000.0
     warnings: tuple[str, ...] = ()
+
+    @property
+    def trace_infos(self) -> dict[str, TraceInfo]:
+        return {
+            t.name: TraceInfo(
+                t.kind, f"{t.unit}/s²" if t.time_derivative else t.unit, t.nm, t.time_derivative
+            )
+            for t in self.traces
+        }
+
+    def column(self, trace: str) -> int:
+        return [each.name for each in self.traces].index(trace)

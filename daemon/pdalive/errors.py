@@ -29,3 +29,7 @@ class MethodError(SettingsError):
 
 class StoreError(PdaliveError):
     """The database cannot be opened, read or written."""
+
+
+class CalibrationError(PdaliveError):
+    """Standards give no calibration."""

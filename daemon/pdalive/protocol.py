@@ -1,14 +1,17 @@
 """The messages of the stream. docs/protocol.md describes them for other languages."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
+
+from pdalive.reports import Enantiomers, PeakReport, Result
 
 __all__ = [
     "Alarm",
     "FrameBlock",
     "Heartbeat",
     "Message",
+    "Peak",
     "RunEnd",
     "RunStart",
     "Status",
@@ -30,14 +33,16 @@ class TraceInfo(msgspec.Struct, frozen=True, omit_defaults=True):
     kind: str
     unit: str
     nm: float | None = None
+    time_derivative: int = 0
+    """Where it is 2, `unit` is that of the denoised trace, and the raw one is not differentiated."""
 
 
-class Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
+class _Message(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
     v: int = 1
     instrument: str
 
 
-class Heartbeat(Message, frozen=True, kw_only=True, tag="heartbeat"):
+class Heartbeat(_Message, frozen=True, kw_only=True, tag="heartbeat"):
     state: Literal["idle", "running"]
     run: str | None
     frames: int
@@ -45,7 +50,7 @@ class Heartbeat(Message, frozen=True, kw_only=True, tag="heartbeat"):
     """The codes of faults that still hold."""
 
 
-class RunStart(Message, frozen=True, kw_only=True, tag="run.start"):
+class RunStart(_Message, frozen=True, kw_only=True, tag="run.start"):
     run: str
     name: str
     method: str | None
@@ -57,7 +62,7 @@ class RunStart(Message, frozen=True, kw_only=True, tag="run.start"):
     """Set when a run goes on after a restart or after its end: samples are sent from this index."""
 
 
-class _TraceBlock(Message, frozen=True, kw_only=True):
+class _TraceBlock(_Message, frozen=True, kw_only=True):
     run: str
     start: int
     time_min: list[float]
@@ -72,7 +77,7 @@ class TraceDenoised(_TraceBlock, frozen=True, kw_only=True, tag="trace.denoised"
     pass
 
 
-class FrameBlock(Message, frozen=True, kw_only=True, tag="frames"):
+class FrameBlock(_Message, frozen=True, kw_only=True, tag="frames"):
     """Followed by a third part: little-endian float32 in mAU, row by row."""
 
     run: str
@@ -81,26 +86,33 @@ class FrameBlock(Message, frozen=True, kw_only=True, tag="frames"):
     shape: tuple[int, int]
 
 
-class Alarm(Message, frozen=True, kw_only=True, tag="alarm"):
+class Peak(PeakReport, frozen=True, kw_only=True, tag_field="type", tag="peak"):
+    v: int = 1
+    instrument: str
+    run: str
+
+
+class Alarm(_Message, frozen=True, kw_only=True, tag="alarm"):
     run: str | None
     code: str
     message: str
 
 
-class RunEnd(Message, frozen=True, kw_only=True, tag="run.end"):
+class RunEnd(_Message, frozen=True, kw_only=True, tag="run.end"):
     run: str
     name: str
     status: Status
     frames: int
-    results: dict[str, Any]
+    results: dict[str, Result]
+    enantiomers: dict[str, Enantiomers]
     warnings: list[str]
     error: str | None
 
 
+Message = Heartbeat | RunStart | TraceRaw | TraceDenoised | FrameBlock | Peak | Alarm | RunEnd
+
 _ENCODER = msgspec.json.Encoder()
-_DECODER: msgspec.json.Decoder[Message] = msgspec.json.Decoder(
-    Heartbeat | RunStart | TraceRaw | TraceDenoised | FrameBlock | Alarm | RunEnd
-)
+_DECODER: msgspec.json.Decoder[Message] = msgspec.json.Decoder(Message)
 
 
 def topic(message: Message) -> str:

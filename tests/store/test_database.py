@@ -37,7 +37,7 @@ class Acquisition:
         self.pipeline = Pipeline(load_method(file).compile(HEADER.wavelengths_nm), 0.1)
         file.unlink()
         run = Run(name="sample", origin="process", path="sample.csv")
-        self.recorders = [RunRecorder(run, HEADER), AnalysisRecorder(run, self.pipeline.method, 0.0)]
+        self.recorders = [RunRecorder(run, HEADER), AnalysisRecorder(run, self.pipeline)]
 
     def feed(self, frames):
         self.recorders[0].add(frames)

@@ -21,6 +21,21 @@ method = click.option("--method", "method_path", type=FILE, required=True, help=
 config = click.option("--config", "config_path", type=FILE, help="The daemon's config file.")
 
 
+def baseline(command: F) -> F:
+    """The command takes `baseline` and `stiffness`."""
+    positive = click.FloatRange(0, min_open=True)
+    command = click.option(
+        "--stiffness", type=positive, help="Of that baseline; higher bends less.  [default: 1]"
+    )(command)
+    return click.option("--baseline", is_flag=True, help="Fit a baseline to each trace, and subtract it.")(
+        command
+    )
+
+
+def stiffness(baseline: bool, stiffness: float | None) -> float | None:
+    return stiffness or (1.0 if baseline else None)
+
+
 def reading(command: F) -> F:
     """The settings for what a file leaves open. The command takes them as `**read`."""
     for name, choices, what in (

@@ -50,7 +50,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 @contextmanager
-def progress(what: str, total: float) -> Iterator[Callable[[float], None]]:
+def progress(what: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """A bar where there is a terminal. Gives the function that advances it."""
     if not sys.stderr.isatty():
         yield lambda _: None

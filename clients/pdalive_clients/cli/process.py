@@ -1,20 +1,18 @@
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import for_each, print_json, print_table, progress, warn
-
-if TYPE_CHECKING:
-    from pdalive.batch import Processed
+from pdalive_clients.cli.output import for_each, progress
+from pdalive_clients.cli.showing import show_run
 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=options.PATH)
 @options.method
-@click.option("--db", type=options.FILE, help="Store the runs in this database.")
+@click.option("--db", type=options.FILE, help="Store the runs in this database, and use its calibrations.")
 @click.option("--traces", type=options.FILE, help="Write the denoised traces of the one file to this CSV.")
 @options.reading
 @options.as_json
@@ -56,7 +54,7 @@ def process(
                 on_samples=on_samples,
                 on_progress=advance,
             )
-        show(processed, as_json)
+        show_run(processed, as_json)
 
     with ExitStack() as stack:
         database = None
@@ -65,16 +63,3 @@ def process(
 
             database = stack.enter_context(Database(db))
         for_each(files, work)
-
-
-def show(processed: "Processed", as_json: bool) -> None:
-    if as_json:
-        print_json(processed)
-        return
-    stored = f", stored as {processed.run}, version {processed.version}" if processed.run else ""
-    click.secho(f"{processed.name}: {processed.frames} frames, {processed.status}{stored}", bold=True)
-    print_table(
-        ("trace", "kind", "unit", "nm"),
-        [(name, trace.kind, trace.unit, trace.nm) for name, trace in processed.traces.items()],
-    )
-    warn(processed.warnings)

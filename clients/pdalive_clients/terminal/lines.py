@@ -1,6 +1,16 @@
 """A message as one line for people."""
 
-from pdalive.protocol import Alarm, FrameBlock, Heartbeat, Message, RunEnd, RunStart, TraceDenoised, TraceRaw
+from pdalive.protocol import (
+    Alarm,
+    FrameBlock,
+    Heartbeat,
+    Message,
+    Peak,
+    RunEnd,
+    RunStart,
+    TraceDenoised,
+    TraceRaw,
+)
 
 
 def describe(message: Message) -> str:
@@ -16,6 +26,10 @@ def describe(message: Message) -> str:
             return f"{message.time_min[-1]:.3f} min  {values}"
         case FrameBlock():
             return f"{message.shape[0]} from frame {message.start}"
+        case Peak():
+            amount = "" if message.concentration is None else f"{message.concentration:.4g} {message.unit}"
+            found = f"{message.analyte or message.trace} at {message.retention_min:.3f} min"
+            return ", ".join(filter(None, [found, f"area {message.area:.5g}", amount, *message.flags]))
         case Alarm():
             return f"{message.code}: {message.message}"
         case RunEnd():

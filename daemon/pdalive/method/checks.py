@@ -1,7 +1,6 @@
 """What can be told of a method without opening any other file. Errors start with the key."""
 
 from pdalive.chemometrics.denoise import Denoise
-from pdalive.compiled import Analyte
 from pdalive.errors import MethodError
 from pdalive.method.schema import (
     DescKeys,
@@ -18,17 +17,17 @@ from pdalive.tomlfile import suggest
 
 def check_keys(keys: MethodKeys) -> None:
     """Raises MethodError at the first value that cannot work."""
-    _need(
+    need(
         bool(keys.traces),
         "traces",
         'there is none. Add [traces.uv254] with kind = "wavelength" and nm = 254.',
     )
-    _need(
-        keys.name is None or bool(keys.name.strip()), "name", "it is empty. Give one, or leave the key out."
-    )
-    _positive("linear_limit_mau", keys.linear_limit_mau)
+    need(keys.name is None or bool(keys.name.strip()), "name", "it is empty. Give one, or leave the key out.")
+    positive("linear_limit_mau", keys.linear_limit_mau)
     _span("range_nm", keys.range_nm)
     _check_denoise(keys.denoise)
+    _within("peaks.min_snr", keys.peaks.min_snr, 1, 1e9)
+    _within("peaks.min_height", keys.peaks.min_height, 0, 1e9)
     if isinstance(keys.blank, RunKeys):
         _check_run("blank", keys.blank)
     for name, spectrum in keys.spectra.items():
@@ -36,19 +35,19 @@ def check_keys(keys: MethodKeys) -> None:
         _check_run(key, spectrum)
         _span(f"{key}.between_min", between)
         _span(f"{key}.background_min", background)
-        _need(
+        need(
             between is not None or (spectrum.run is None and background is None),
             key,
             '"between_min" is missing. Add the times between which the compound is pure.',
         )
-        _need(
+        need(
             not (between and background) or background[1] <= between[0] or between[1] <= background[0],
             f"{key}.background_min",
             "it overlaps between_min, so the compound would be taken from itself. Move it off the peak.",
         )
     for name, trace in keys.traces.items():
         key = f"traces.{name}"
-        _need(
+        need(
             name == name.strip()
             and name not in ("", "time_min")
             and name.isprintable()
@@ -64,27 +63,6 @@ def check_keys(keys: MethodKeys) -> None:
             _check_desc(key, trace)
         else:
             _check_sbc(key, trace)
-
-
-def analytes(keys: MethodKeys) -> tuple[Analyte, ...]:
-    """The analytes, checked and with their defaults filled in."""
-    found = []
-    for name, analyte in keys.analytes.items():
-        key, trace = f"analytes.{name}", analyte.trace
-        if trace is None:
-            trace = next(iter(keys.traces)) if len(keys.traces) == 1 else name
-        _need(
-            trace in keys.traces,
-            f"{key}.trace",
-            f'there is no trace "{trace}". {suggest(trace, keys.traces)}',
-        )
-        _positive(f"{key}.retention_min", analyte.retention_min)
-        _positive(f"{key}.tolerance_min", analyte.tolerance_min)
-        tolerance_min = analyte.tolerance_min or max(
-            0.02 * analyte.retention_min, keys.denoise.peak_width_s / 60
-        )
-        found.append(Analyte(name, trace, analyte.retention_min, tolerance_min, analyte.unit))
-    return tuple(found)
 
 
 def denoise_warnings(denoise: Denoise) -> list[str]:
@@ -108,20 +86,20 @@ def _check_denoise(denoise: Denoise) -> None:
 
 def _check_run(key: str, run: RunKeys) -> None:
     given = (run.file is not None, run.run is not None, run.db is not None)
-    _need(given in ((True, False, False), (False, True, True)), key, 'give either "file", or "run" and "db".')
+    need(given in ((True, False, False), (False, True, True)), key, 'give either "file", or "run" and "db".')
 
 
 def _check_wavelength(key: str, trace: WavelengthKeys) -> None:
-    _positive(f"{key}.nm", trace.nm)
-    _positive(f"{key}.reference_nm", trace.reference_nm)
+    positive(f"{key}.nm", trace.nm)
+    positive(f"{key}.reference_nm", trace.reference_nm)
     _within(f"{key}.bandwidth_nm", trace.bandwidth_nm, 0, 1000)
     _within(f"{key}.reference_bandwidth_nm", trace.reference_bandwidth_nm, 0, 1000)
-    _need(
+    need(
         trace.reference_nm is not None or not trace.reference_bandwidth_nm,
         key,
         'reference_bandwidth_nm has no "reference_nm". Add it.',
     )
-    _need(
+    need(
         len(set(trace.bands)) == len(trace.bands),
         f"{key}.reference_nm",
         "it equals nm, so the trace would be zero. Choose a wavelength at which the sample does not absorb.",
@@ -131,24 +109,24 @@ def _check_wavelength(key: str, trace: WavelengthKeys) -> None:
 def _check_names(key: str, trace: DescKeys | SbcKeys, spectra: list[str]) -> None:
     for role, name in [("target", trace.target), *(("remove", name) for name in removed(trace))]:
         if name is not None:
-            _need(name in spectra, f"{key}.{role}", f"there is no [spectra.{name}]. {suggest(name, spectra)}")
-    _need(trace.target not in removed(trace), key, f'"{trace.target}" is the target. Take it out of remove.')
+            need(name in spectra, f"{key}.{role}", f"there is no [spectra.{name}]. {suggest(name, spectra)}")
+    need(trace.target not in removed(trace), key, f'"{trace.target}" is the target. Take it out of remove.')
 
 
 def _check_desc(key: str, trace: DescKeys) -> None:
-    _need(len(removed(trace)) < 2, f"{key}.remove", 'DeSC removes one compound. For more, use kind = "sbc".')
-    _need(bool(removed(trace)) or trace.nm is not None, key, 'give "remove", the compound to null, or "nm".')
-    _positive(f"{key}.nm", trace.nm)
-    _positive(f"{key}.window_nm", trace.window_nm)
+    need(len(removed(trace)) < 2, f"{key}.remove", 'DeSC removes one compound. For more, use kind = "sbc".')
+    need(bool(removed(trace)) or trace.nm is not None, key, 'give "remove", the compound to null, or "nm".')
+    positive(f"{key}.nm", trace.nm)
+    positive(f"{key}.window_nm", trace.window_nm)
     _within(f"{key}.smooth_nm", trace.smooth_nm, 0, 1000)
     _within(f"{key}.order", trace.order, 1, 6)
 
 
 def _check_sbc(key: str, trace: SbcKeys) -> None:
-    _need(bool(trace.noise or removed(trace)), key, 'give "noise" runs, "remove" spectra, or both.')
+    need(bool(trace.noise or removed(trace)), key, 'give "noise" runs, "remove" spectra, or both.')
     _within(f"{key}.ridge", trace.ridge, 0, 1)
-    _positive(f"{key}.sigma_y_mau", trace.sigma_y_mau)
-    _need(
+    positive(f"{key}.sigma_y_mau", trace.sigma_y_mau)
+    need(
         bool(trace.noise) or (trace.ridge is None and trace.sigma_y_mau is None),
         key,
         'ridge and sigma_y_mau act on the noise. Add "noise", or leave them out.',
@@ -162,25 +140,23 @@ def _check_sbc(key: str, trace: SbcKeys) -> None:
 
 def _span(key: str, span: tuple[float, ...] | None) -> None:
     if span is not None:
-        _need(
+        need(
             len(span) == 2 and span[0] < span[1],
             key,
             f"{list(span)} is no span. Give [from, to], the lower first.",
         )
 
 
-def _positive(key: str, value: float | None) -> None:
+def positive(key: str, value: float | None) -> None:
     if value is not None:
-        _need(value > 0, key, f"{value:g} is too small. Give a number above 0.")
+        need(value > 0, key, f"{value:g} is too small. Give a number above 0.")
 
 
 def _within(key: str, value: float | None, low: float, high: float) -> None:
     if value is not None:
-        _need(
-            low <= value <= high, key, f"{value:g} is out of range. Give a number from {low:g} to {high:g}."
-        )
+        need(low <= value <= high, key, f"{value:g} is out of range. Give a number from {low:g} to {high:g}.")
 
 
-def _need(holds: bool, key: str, cause: str) -> None:
+def need(holds: bool, key: str, cause: str) -> None:
     if not holds:
         raise MethodError(f"{key}: {cause}")

@@ -1,13 +1,16 @@
 """A method's keys and references, and a run's axis, to one weight matrix. Errors start with the key."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pdalive.chemometrics.resample import band_weights, resampling_matrix
 from pdalive.compiled import CompiledMethod, Trace
 from pdalive.frames import Array, Recording
+from pdalive.method.analytes import analytes
 from pdalive.method.axis import choose_range, require
-from pdalive.method.checks import analytes
 from pdalive.method.desctrace import desc_trace
+from pdalive.method.explained import purity_model
 from pdalive.method.references import References
 from pdalive.method.sbctrace import sbc_trace
 from pdalive.method.schema import DescKeys, MethodKeys, WavelengthKeys
@@ -30,13 +33,13 @@ def compile_method(
             trace, weights[span.inside, column], offsets[column] = sbc_trace(
                 trace_name, trace_keys, span, references, warnings
             )
-        traces.append(trace)
+        traces.append(replace(trace, time_derivative=trace_keys.time_derivative))
     spectra = {spectrum: np.zeros(len(axis)) for spectrum in span.spectra}
     for spectrum, mau in spectra.items():
         mau[span.inside] = span.spectra[spectrum]
     used_nm = span.wavelengths_nm if span.inside.any() else axis
     blank = references.blank
-    return CompiledMethod(
+    compiled = CompiledMethod(
         name=name,
         text=text,
         wavelengths_nm=axis,
@@ -51,8 +54,11 @@ def compile_method(
         spectra=spectra,
         analytes=analytes(keys),
         linear_limit_mau=keys.linear_limit_mau,
+        enantiomers=keys.enantiomers,
+        peaks=keys.peaks,
         warnings=tuple(warnings),
     )
+    return replace(compiled, purity=purity_model(compiled, keys, references, keys.purity))
 
 
 def _wavelength_trace(name: str, keys: WavelengthKeys, axis: Array) -> tuple[Trace, Array]:

@@ -7,12 +7,13 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
-from pdalive.compiled import CompiledMethod
+from pdalive.compiled import Analyte, CompiledMethod
 from pdalive.errors import MethodError
 from pdalive.formats import ReadOptions
 from pdalive.frames import Array
+from pdalive.method.analytes import analytes
 from pdalive.method.axis import covered, reference_axes
-from pdalive.method.checks import analytes, check_keys, denoise_warnings
+from pdalive.method.checks import check_keys, denoise_warnings
 from pdalive.method.compiling import compile_method
 from pdalive.method.references import References, StoredRun, read_references
 from pdalive.method.schema import DescKeys, MethodKeys, WavelengthKeys
@@ -31,6 +32,7 @@ class Method:
     files: tuple[Path, ...]
     """Every file that loading read."""
     warnings: tuple[str, ...]
+    analytes: tuple[Analyte, ...]
     _compile: Callable[[bytes], CompiledMethod] = field(repr=False)
 
     def compile(self, wavelengths_nm: Array) -> CompiledMethod:
@@ -69,7 +71,8 @@ def parse_method(text: str, folder: Path, source: str, stored_run: StoredRun | N
         return replace(compiled, warnings=tuple(dict.fromkeys(warnings)))
 
     trial = compile_for(_trial_axis(keys, references).tobytes())
-    return Method(name, text, keys.read, tuple(dict.fromkeys(references.files)), trial.warnings, compile_for)
+    files = tuple(dict.fromkeys(references.files))
+    return Method(name, text, keys.read, files, trial.warnings, trial.analytes, compile_for)
 
 
 def default_method() -> Method:
@@ -83,7 +86,7 @@ def default_method() -> Method:
         keys = MethodKeys(traces={f"uv{nm:g}": WavelengthKeys(nm)})
         return compile_method("default", _DEFAULT_TEXT.format(nm=nm), keys, References(), axis)
 
-    return Method("default", _DEFAULT_TEXT.format(nm=254.0), ReadOptions(), (), (), compile_for)
+    return Method("default", _DEFAULT_TEXT.format(nm=254.0), ReadOptions(), (), (), (), compile_for)
 
 
 def _trial_axis(keys: MethodKeys, references: References) -> Array:

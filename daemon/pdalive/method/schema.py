@@ -1,12 +1,18 @@
 """The keys of a method file."""
 
+from typing import Literal
+
 from msgspec import Struct, field
 
 from pdalive.chemometrics.denoise import Denoise
 from pdalive.chemometrics.desc import Derivative
+from pdalive.chemometrics.peaks.measured import PeakSettings
+from pdalive.chemometrics.purity.model import PuritySettings
 from pdalive.formats import ReadOptions
 
 Span = tuple[float, float]
+Weights = Literal["none", "1/x", "1/x2"]
+TimeDerivative = Literal[0, 2]
 
 
 class RunKeys(Struct, frozen=True):
@@ -33,6 +39,7 @@ class WavelengthKeys(Struct, frozen=True, tag_field="kind", tag="wavelength"):
     bandwidth_nm: float = 0.0
     reference_nm: float | None = None
     reference_bandwidth_nm: float = 0.0
+    time_derivative: TimeDerivative = 0
 
     @property
     def bands(self) -> list[Span]:
@@ -48,6 +55,7 @@ class DescKeys(Struct, frozen=True, tag_field="kind", tag="desc"):
     window_nm: float = Derivative.window_nm
     smooth_nm: float | None = None
     order: int = Derivative.order
+    time_derivative: TimeDerivative = 0
 
     @property
     def derivative(self) -> Derivative:
@@ -62,6 +70,7 @@ class SbcKeys(Struct, frozen=True, tag_field="kind", tag="sbc"):
     noise: tuple[str | NoiseKeys, ...] = ()
     ridge: float | None = None
     sigma_y_mau: float | None = None
+    time_derivative: TimeDerivative = 0
 
 
 class AnalyteKeys(Struct, frozen=True):
@@ -69,6 +78,15 @@ class AnalyteKeys(Struct, frozen=True):
     trace: str | None = None
     tolerance_min: float | None = None
     unit: str = ""
+    response: Literal["area", "height", "far-lobe", "peak-to-peak"] | None = None
+    internal_standard: str | None = None
+    weights: Weights | None = None
+    through_zero: bool | None = None
+
+
+class CalibrationKeys(Struct, frozen=True):
+    weights: Weights = "none"
+    through_zero: bool = False
 
 
 class MethodKeys(Struct, frozen=True):
@@ -81,6 +99,10 @@ class MethodKeys(Struct, frozen=True):
     spectra: dict[str, SpectrumKeys] = {}
     traces: dict[str, WavelengthKeys | DescKeys | SbcKeys] = {}
     analytes: dict[str, AnalyteKeys] = {}
+    enantiomers: dict[str, tuple[str, str]] = {}
+    peaks: PeakSettings = field(default_factory=PeakSettings)
+    purity: PuritySettings = field(default_factory=PuritySettings)
+    calibration: CalibrationKeys = field(default_factory=CalibrationKeys)
 
 
 def removed(trace: DescKeys | SbcKeys) -> tuple[str, ...]:

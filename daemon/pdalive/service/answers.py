@@ -9,6 +9,7 @@ from pdalive.frames import Frames, Samples
 from pdalive.pipeline import Pipeline
 from pdalive.protocol import RunEnd, RunStart, TraceDenoised, TraceRaw
 from pdalive.queries import GetFrames, GetRun, GetTrace, ListEvents, ListRuns
+from pdalive.reports import Results
 from pdalive.service.publisher import frame_block, trace_block
 from pdalive.store import Archive
 
@@ -51,13 +52,15 @@ class Answers:
                 traces=archive.traces(analysis) if analysis else {},
                 delay_s=analysis.delay_s if analysis else 0.0,
             )
+            results = archive.results(analysis) if analysis else Results()
             end = RunEnd(
                 instrument=self._instrument,
                 run=run.id,
                 name=run.name,
                 status=run.status,
                 frames=run.frames,
-                results={},
+                results=results.analytes,
+                enantiomers=results.enantiomers,
                 warnings=run.warnings + (analysis.warnings if analysis else []),
                 error=run.error,
             )

@@ -9,7 +9,7 @@ import os
 import time
 from pathlib import Path
 
-from pdalive.batch import final_status
+from pdalive.batch.reading import final_status
 from pdalive.errors import NotARunError
 from pdalive.formats import run_name
 from pdalive.frames import Frames

@@ -3,13 +3,16 @@
 import logging
 import time
 
-from pdalive.batch import trace_infos
+from msgspec.structs import asdict
+
 from pdalive.errors import MethodError
 from pdalive.frames import Frames, Header
 from pdalive.pipeline import Output, Pipeline
-from pdalive.protocol import RunEnd, RunStart, Status, TraceDenoised, TraceRaw
+from pdalive.protocol import Peak, RunEnd, RunStart, Status, TraceDenoised, TraceRaw
+from pdalive.reports import Results
 from pdalive.service.station import Station, Steps
 from pdalive.store import Run
+from pdalive.store.calibrations import calibrations_of, current_calibrations
 from pdalive.store.identity import signature
 from pdalive.store.recorder import BLOCK_FRAMES, AnalysisRecorder, RunRecorder
 from pdalive.store.rows import timestamp
@@ -51,18 +54,20 @@ class LiveRun:
         run, archive = self.run, self._station.archive
         stored = next((analysis for analysis in archive.analyses(run) if analysis.live), None)
         if stored is not None:
-            pipeline = Pipeline(archive.method(stored), run.interval_s)
+            pipeline = Pipeline(archive.method(stored), run.interval_s, calibrations_of(archive, stored))
             for block in archive.frames(run, 0, frames):
                 pipeline.feed(block)
                 yield True
-            self._use(pipeline, AnalysisRecorder(run, pipeline.method, pipeline.delay_s, stored))
-            stored.samples = pipeline.denoised
+            self._use(pipeline, AnalysisRecorder(run, pipeline, stored))
         unfilled = list(archive.frames(run, frames - frames % BLOCK_FRAMES, frames))
         run.frames, run.status, run.ended_at, run.error, run.sha256 = frames, "running", None, None, None
         self._raw, self.awake = RunRecorder(run, None, unfilled), True
         self._record("resumed", f"Run {run.name} goes on at frame {frames}")
         if frames:
-            self._announce(next(archive.frames(run, 0, 10)), resumed_at=stored.samples if stored else frames)
+            self._announce(
+                next(archive.frames(run, 0, 10)),
+                resumed_at=self._pipeline.denoised if self._pipeline else frames,
+            )
 
     def feed(self, frames: Frames) -> None:
         run, start = self.run, self.run.frames
@@ -94,6 +99,7 @@ class LiveRun:
         self._record(status, f"Run {run.name} ended {status}, with {run.frames} frames")
         while not self.stored:
             yield False
+        results = (self._pipeline and self._pipeline.results) or Results()
         station.publisher.send(
             RunEnd(
                 instrument=station.config.instrument,
@@ -101,7 +107,8 @@ class LiveRun:
                 name=run.name,
                 status=status,
                 frames=run.frames,
-                results={},
+                results=results.analytes,
+                enantiomers=results.enantiomers,
                 error=run.error,
                 warnings=run.warnings + (self._analysis.analysis.warnings if self._analysis else []),
             )
@@ -118,8 +125,10 @@ class LiveRun:
             message = f"{self.run.name}: {error} Its frames are stored, and can be processed later."
             self._station.alarms.sound("method_failed", message, self.run.id)
             return
-        pipeline = Pipeline(method, self.header.interval_s)
-        analysis = AnalysisRecorder(self.run, method, pipeline.delay_s)
+        pipeline = Pipeline(
+            method, self.header.interval_s, current_calibrations(self._station.archive, method)
+        )
+        analysis = AnalysisRecorder(self.run, pipeline)
         analysis.analysis.live = True
         self._use(pipeline, analysis)
 
@@ -138,7 +147,7 @@ class LiveRun:
                 method=pipeline.method.name if pipeline else None,
                 wavelengths_nm=self.header.wavelengths_nm.tolist(),
                 rate_hz=self.header.rate_hz(first),
-                traces=trace_infos(pipeline.method) if pipeline else {},
+                traces=pipeline.method.trace_infos if pipeline else {},
                 delay_s=pipeline.delay_s if pipeline else 0.0,
                 resumed_at=resumed_at,
             )
@@ -148,6 +157,8 @@ class LiveRun:
         station, run = self._station, self.run
         station.publisher.samples(TraceRaw, run.id, self._names, output.raw)
         station.publisher.samples(TraceDenoised, run.id, self._names, output.denoised)
+        for peak in output.peaks:
+            station.publisher.send(Peak(instrument=station.config.instrument, run=run.id, **asdict(peak)))
         for notice in output.notices:
             station.alarms.sound(notice.code, f"{run.name}: {notice.message}", run.id)
         if self._analysis is not None:

@@ -14,6 +14,7 @@ from pdalive.compiled import CompiledMethod
 from pdalive.errors import StoreError
 from pdalive.frames import Frames, Header, Recording, Samples
 from pdalive.protocol import TraceInfo
+from pdalive.reports import Enantiomers, PeakReport, Result, Results
 from pdalive.store.codec import decode_frames
 from pdalive.store.connection import connect_read_only, explained, steps_missing
 from pdalive.store.method_codec import decode_method
@@ -133,10 +134,32 @@ class Archive:
     def traces(self, analysis: Analysis) -> dict[str, TraceInfo]:
         """In the order of the columns of `samples`."""
         rows = self.select(
-            "SELECT name, kind, unit, nm FROM traces WHERE analysis = ? ORDER BY first_sample, slot",
+            "SELECT * FROM traces WHERE analysis = ? ORDER BY first_sample, slot",
             analysis.id,
         )
-        return {row[0]: TraceInfo(*row[1:]) for row in rows}
+        return {row["name"]: from_columns(row, TraceInfo) for row in rows}
+
+    def peaks(self, analysis: Analysis, limit: int = -1, offset: int = 0) -> list[PeakReport]:
+        """By trace and time."""
+        rows = self.select(
+            "SELECT peaks.* FROM peaks JOIN traces ON (traces.analysis, name) = (peaks.analysis, trace)"
+            " WHERE peaks.analysis = ? ORDER BY first_sample, slot, number LIMIT ? OFFSET ?",
+            analysis.id,
+            limit,
+            offset,
+        )
+        return [from_columns(row, PeakReport) for row in rows]
+
+    def results(self, analysis: Analysis) -> Results:
+        """Empty until the run has ended."""
+        analytes, pairs = (
+            self.select(f"SELECT * FROM {table} WHERE analysis = ? ORDER BY rowid", analysis.id)
+            for table in ("results", "enantiomers")
+        )
+        return Results(
+            {row["analyte"]: from_columns(row, Result) for row in analytes},
+            {row["name"]: from_columns(row, Enantiomers) for row in pairs},
+        )
 
     def samples(self, analysis: Analysis, start: int = 0, stop: int | None = None) -> Iterator[Samples]:
         """The denoised traces from `start` up to `stop`, in blocks."""

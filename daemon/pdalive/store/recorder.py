@@ -11,31 +11,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from msgspec.structs import astuple
 
-from pdalive.compiled import CompiledMethod
 from pdalive.frames import Frames, Header, Samples
-from pdalive.pipeline import Output
+from pdalive.pipeline import Output, Pipeline
 from pdalive.store.codec import encode_frames
 from pdalive.store.method_codec import encode_method
-from pdalive.store.rows import Analysis, Run, timestamp, to_columns
+from pdalive.store.rows import Analysis, Run, insert, timestamp, to_columns
 from pdalive.store.schema import SLOTS, first_sample
 
 # The last block is written anew at each commit until it is full, so that live runs pack as well as batches.
 BLOCK_FRAMES = 128
-
-
-def upsert(db: sqlite3.Connection, table: str, columns: dict[str, Any]) -> int:
-    """Inserts a row or updates it in place, by `id`; gives its rowid if it is new.
-
-    Plain SQL: sqlite-utils inspects the schema at each call, which a live commit cannot afford.
-    """
-    updates = ", ".join(f"{name} = :{name}" for name in columns if name != "id")
-    cursor = db.execute(
-        f"INSERT INTO {table} ({', '.join(columns)}) VALUES (:{', :'.join(columns)})"
-        f" ON CONFLICT (id) DO UPDATE SET {updates}",
-        columns,
-    )
-    return int(cursor.lastrowid or 0)
 
 
 class RunRecorder:
@@ -72,7 +58,7 @@ class RunRecorder:
     def write(self, db: sqlite3.Connection) -> None:
         if self._axis is not None:
             db.execute("INSERT OR IGNORE INTO axes VALUES (?, ?)", (self.run.axis, self._axis))
-        upsert(db, "runs", to_columns(self.run))
+        insert(db, "runs", to_columns(self.run), or_update=True)
         blocks = self._full
         if self._open and self.run.frames != self._stored_frames:
             self._open = [Frames.join(self._open)]
@@ -89,34 +75,55 @@ class RunRecorder:
 
 
 class AnalysisRecorder:
-    """One method's denoised traces of one run."""
+    """One pipeline's denoised traces, peaks and results."""
 
-    def __init__(
-        self, run: Run, method: CompiledMethod, delay_s: float, stored: Analysis | None = None
-    ) -> None:
-        """`stored` is the analysis to go on with; without it a new version is made."""
-        self._method = method
+    def __init__(self, run: Run, pipeline: Pipeline, stored: Analysis | None = None) -> None:
+        """`stored` is the analysis that `pipeline` has caught up with; without it a new version is made."""
+        self.pipeline = pipeline
         self._compiled = ""
+        self._resumed = stored is not None
         if stored is None:
-            method_id, self._compiled = encode_method(method)
-            stored = Analysis(run=run.id, method=method_id, delay_s=delay_s, warnings=list(method.warnings))
+            method_id, self._compiled = encode_method(pipeline.method)
+            calibrations = {name: each.id for name, each in pipeline.calibrations.items() if each.id}
+            stored = Analysis(
+                run=run.id, method=method_id, delay_s=pipeline.delay_s, calibrations=calibrations
+            )
         self.analysis = stored
         self._samples: list[Samples] = []
+        self._peaks = pipeline.peaks
         self.pending_bytes = 0
 
     def add(self, output: Output) -> None:
-        self.analysis.warnings += [notice.message for notice in output.notices]
+        self._peaks += output.peaks
         if len(denoised := output.denoised):
             self._samples.append(denoised)
             self.pending_bytes += denoised.values.nbytes
-            self.analysis.samples = denoised.stop
 
     def write(self, db: sqlite3.Connection) -> None:
+        analysis, results = self.analysis, self.pipeline.results
+        analysis.samples, analysis.warnings = self.pipeline.denoised, self.pipeline.warnings
         if self._compiled:
             self._introduce(db)
-        upsert(db, "analyses", to_columns(self.analysis))
-        if not self._samples:
-            return
+        insert(db, "analyses", to_columns(analysis), or_update=True)
+        if self._resumed:
+            # A run that had ended stored peaks and results that its further frames may change.
+            for table in ("peaks", "results", "enantiomers"):
+                db.execute(f"DELETE FROM {table} WHERE analysis = ?", (analysis.id,))
+        key = {"analysis": analysis.id}
+        for peak in self._peaks:
+            insert(db, "peaks", key | to_columns(peak))
+        if results is not None:
+            for name, result in results.analytes.items():
+                insert(db, "results", key | {"analyte": name} | to_columns(result))
+            for name, pair in results.enantiomers.items():
+                insert(db, "enantiomers", key | {"name": name} | to_columns(pair))
+        if self._samples:
+            self._write_samples(db)
+
+    def committed(self) -> None:
+        self._compiled, self._resumed, self._samples, self._peaks, self.pending_bytes = "", False, [], [], 0
+
+    def _write_samples(self, db: sqlite3.Connection) -> None:
         time_min = np.concatenate([block.time_min for block in self._samples])
         values = np.concatenate([block.values for block in self._samples])
         for trace in range(0, values.shape[1], SLOTS):
@@ -128,11 +135,8 @@ class AnalysisRecorder:
                 zip(range(first, first + len(time_min)), time_min.tolist(), *columns, strict=True),
             )
 
-    def committed(self) -> None:
-        self._compiled, self._samples, self.pending_bytes = "", [], 0
-
     def _introduce(self, db: sqlite3.Connection) -> None:
-        analysis, method = self.analysis, self._method
+        analysis, method = self.analysis, self.pipeline.method
         db.execute(
             "INSERT OR IGNORE INTO methods VALUES (?, ?, ?, ?)",
             (analysis.method, method.name, method.text, self._compiled),
@@ -140,12 +144,12 @@ class AnalysisRecorder:
         analysis.version = db.execute(
             "SELECT coalesce(max(version), 0) + 1 FROM analyses WHERE run = ?", (analysis.run,)
         ).fetchone()[0]
-        analysis.id = number = upsert(db, "analyses", to_columns(analysis) | {"id": None})
+        analysis.id = number = insert(db, "analyses", to_columns(analysis) | {"id": None})
         db.executemany(
-            "INSERT INTO traces VALUES (?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO traces VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             [
-                (number, trace.name, trace.kind, trace.unit, trace.nm, first_sample(number, i), i % SLOTS)
-                for i, trace in enumerate(method.traces)
+                (number, name, *astuple(trace), first_sample(number, i), i % SLOTS)
+                for i, (name, trace) in enumerate(method.trace_infos.items())
             ],
         )
 

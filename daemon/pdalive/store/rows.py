@@ -3,7 +3,7 @@
 import json
 import secrets
 from datetime import UTC, datetime
-from sqlite3 import Row
+from sqlite3 import Connection, Row
 from typing import Any, TypeVar
 
 import msgspec
@@ -56,23 +56,35 @@ class Analysis(msgspec.Struct, kw_only=True):
     live: bool = False
     delay_s: float
     samples: int = 0
+    calibrations: dict[str, int] = {}
+    """For each analyte, the id of the calibration that was current when the analysis began."""
     warnings: list[str] = []
 
 
-_JSON_COLUMNS = ("warnings",)
+_JSON_COLUMNS = ("warnings", "flags", "calibrations", "processing")
 
 
 def to_columns(row: object) -> dict[str, Any]:
     columns: dict[str, Any] = msgspec.to_builtins(row)
-    return columns | {
-        key: json.dumps(columns[key], ensure_ascii=False) for key in _JSON_COLUMNS if key in columns
-    }
+    for key in columns.keys() & _JSON_COLUMNS:
+        columns[key] = json.dumps(columns[key], ensure_ascii=False)
+    return columns
 
 
-def from_columns(row: Row, kind: type[T]) -> T:
+def from_columns(row: Row | dict[str, Any], kind: type[T]) -> T:
     columns = dict(row)
-    return msgspec.convert(
-        columns | {key: json.loads(columns[key]) for key in _JSON_COLUMNS if key in columns},
-        kind,
-        strict=False,
-    )
+    for key in columns.keys() & _JSON_COLUMNS:
+        columns[key] = json.loads(columns[key])
+    return msgspec.convert(columns, kind, strict=False)
+
+
+def insert(db: Connection, table: str, columns: dict[str, Any], or_update: bool = False) -> int:
+    """Gives the rowid of a new row. With `or_update`, a row of that `id` is changed in place.
+
+    Plain SQL: sqlite-utils inspects the schema at each call, which a live commit cannot afford.
+    """
+    statement = f"INSERT INTO {table} ({', '.join(columns)}) VALUES (:{', :'.join(columns)})"
+    if or_update:
+        updates = ", ".join(f"{name} = :{name}" for name in columns if name != "id")
+        statement += f" ON CONFLICT (id) DO UPDATE SET {updates}"
+    return int(db.execute(statement, columns).lastrowid or 0)

@@ -53,6 +53,7 @@ CREATE TABLE analyses (
     live INTEGER NOT NULL,
     delay_s REAL NOT NULL,
     samples INTEGER NOT NULL,
+    calibrations TEXT NOT NULL,
     warnings TEXT NOT NULL,
     UNIQUE (run, version)
 );
@@ -62,6 +63,7 @@ CREATE TABLE traces (
     kind TEXT NOT NULL,
     unit TEXT NOT NULL,
     nm REAL,
+    time_derivative INTEGER NOT NULL,
     first_sample INTEGER NOT NULL,
     slot INTEGER NOT NULL,
     PRIMARY KEY (analysis, first_sample, slot)
@@ -86,12 +88,79 @@ CREATE TABLE events (
     run TEXT,
     message TEXT NOT NULL
 );
-CREATE TRIGGER events_stay BEFORE UPDATE ON events BEGIN SELECT raise(ABORT, 'events are append-only'); END;
-CREATE TRIGGER events_last BEFORE DELETE ON events BEGIN SELECT raise(ABORT, 'events are append-only'); END;
 CREATE TABLE files (path TEXT PRIMARY KEY, size INTEGER NOT NULL, mtime_ns INTEGER NOT NULL) WITHOUT ROWID;
 """
 
-STEPS = {"runs": _RUNS}
+_RESULTS = """
+CREATE TABLE peaks (
+    analysis INTEGER NOT NULL REFERENCES analyses,
+    trace TEXT NOT NULL,
+    number INTEGER NOT NULL,
+    retention_min REAL NOT NULL, start_min REAL NOT NULL, end_min REAL NOT NULL,
+    height REAL NOT NULL, area REAL NOT NULL, start_baseline REAL NOT NULL, end_baseline REAL NOT NULL,
+    width_s REAL, noise REAL NOT NULL, snr REAL NOT NULL, symmetry REAL, plates REAL, resolution REAL,
+    unexplained REAL, shift_nm REAL,
+    analyte TEXT, concentration REAL, low REAL, high REAL, unit TEXT,
+    flags TEXT NOT NULL,
+    PRIMARY KEY (analysis, trace, number)
+) WITHOUT ROWID;
+CREATE TABLE results (
+    analysis INTEGER NOT NULL REFERENCES analyses,
+    analyte TEXT NOT NULL,
+    trace TEXT NOT NULL,
+    retention_min REAL, height REAL, area REAL, snr REAL, response REAL,
+    concentration REAL, low REAL, high REAL,
+    unit TEXT NOT NULL,
+    calibration INTEGER REFERENCES calibrations,
+    flags TEXT NOT NULL,
+    UNIQUE (analysis, analyte)
+);
+CREATE TABLE enantiomers (
+    analysis INTEGER NOT NULL REFERENCES analyses,
+    name TEXT NOT NULL,
+    first TEXT NOT NULL, second TEXT NOT NULL,
+    ratio REAL, excess_percent REAL,
+    flags TEXT NOT NULL,
+    UNIQUE (analysis, name)
+);
+CREATE VIEW run_results AS
+SELECT runs.id AS run, runs.name, runs.started_at, runs.status, analyses.version, results.*
+FROM runs JOIN analyses ON analyses.run = runs.id JOIN results ON results.analysis = analyses.id;
+CREATE TABLE calibrations (
+    id INTEGER PRIMARY KEY,
+    analyte TEXT NOT NULL,
+    version INTEGER NOT NULL,
+    created_at TEXT NOT NULL,
+    unit TEXT NOT NULL,
+    method TEXT NOT NULL,
+    fingerprint TEXT NOT NULL,
+    weights TEXT NOT NULL, through_zero INTEGER NOT NULL, standard_addition INTEGER NOT NULL,
+    slope REAL NOT NULL, intercept REAL NOT NULL, slope_se REAL NOT NULL, intercept_se REAL NOT NULL,
+    covariance REAL NOT NULL, sigma REAL NOT NULL, t95 REAL, r2 REAL,
+    lowest REAL NOT NULL, highest REAL NOT NULL,
+    lod_ich REAL, lod_snr REAL,
+    warnings TEXT NOT NULL,
+    processing TEXT NOT NULL,
+    UNIQUE (analyte, version)
+);
+CREATE TABLE calibration_points (
+    calibration INTEGER NOT NULL REFERENCES calibrations,
+    run TEXT NOT NULL REFERENCES runs,
+    name TEXT NOT NULL,
+    concentration REAL NOT NULL, response REAL NOT NULL, residual REAL NOT NULL,
+    outlier INTEGER NOT NULL,
+    UNIQUE (calibration, run)
+);
+"""
+
+_APPEND_ONLY = "".join(
+    f"CREATE TRIGGER {table}_{change} BEFORE {change} ON {table}"
+    f" BEGIN SELECT raise(ABORT, '{table} are append-only'); END;\n"
+    for table in ("events", "calibrations", "calibration_points")
+    for change in ("update", "delete")
+)
+
+STEPS = {"runs": _RUNS + _RESULTS + _APPEND_ONLY}
 """Name to SQL, in order. `PRAGMA user_version` counts the steps that a database has had."""
 
 

@@ -1,0 +1,47 @@
+from pathlib import Path
+
+import click
+
+from pdalive_clients.cli import options
+from pdalive_clients.cli.output import for_each, progress
+from pdalive_clients.cli.showing import show_run
+
+
+@click.command()
+@click.argument("keys", metavar="[RUN]...", nargs=-1)
+@options.method
+@options.database
+@click.option("--search", help="Also every ended run whose name holds this.")
+@click.option("--all", "every", is_flag=True, help="Every ended run.")
+@options.baseline
+@options.as_json
+def reprocess(
+    keys: tuple[str, ...],
+    method_path: Path,
+    db: Path,
+    search: str | None,
+    every: bool,
+    baseline: bool,
+    stiffness: float | None,
+    as_json: bool,
+) -> None:
+    """Apply a method to stored runs, as a new version of their results. Older versions stay."""
+    from pdalive.batch import reprocess_run
+    from pdalive.method import load_method
+    from pdalive.store import Archive, read_stored_run
+    from pdalive.store.database import Database
+
+    with Archive(db) as archive:
+        found = archive.runs(search or "")[::-1] if search or every else []
+        keys += tuple(run.id for run in found if run.frames and run.status != "running")
+    if not keys:
+        raise click.UsageError("No run is chosen. Give ids or names from `pdalive runs`, --search or --all.")
+    method = load_method(method_path, read_stored_run)
+
+    def work(key: str) -> None:
+        with progress(key, None):
+            processed = reprocess_run(key, method, database, baseline=options.stiffness(baseline, stiffness))
+        show_run(processed, as_json)
+
+    with Database(db) as database:
+        for_each(dict.fromkeys(keys), work)

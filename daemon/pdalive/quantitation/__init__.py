@@ -1,0 +1,1 @@
+"""From peaks to concentrations. Like the pipeline, it knows no file, database or clock."""

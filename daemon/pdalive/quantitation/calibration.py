@@ -1,0 +1,163 @@
+"""An analyte's standards to a calibration, with its figures of merit."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pdalive.chemometrics.calibration import Line, fit_line, outliers
+from pdalive.compiled import Analyte, CompiledMethod
+from pdalive.errors import CalibrationError
+from pdalive.quantitation.processing import Processing, processing_of
+from pdalive.reports import Point, Result
+
+__all__ = ["Calibration", "Standard"]
+
+POOR_R2 = 0.99
+_READS_BACK_WITHIN = 0.15
+_UNUSABLE = {"detector_saturated", "truncated", "outside_run", "no_internal_standard"}
+_DOUBTFUL = {"unknown_interferent", "spectrum_shifted", "several_peaks", "time_gap", "outside_blank"}
+
+
+@dataclass(frozen=True)
+class Standard:
+    """An analyte of known concentration in one run, and what was measured of it."""
+
+    run: str
+    name: str
+    concentration: float
+    result: Result
+    processing: Processing
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calibration:
+    """`id`, `version` and `created_at` are given when it is stored."""
+
+    id: int | None = None
+    version: int | None = None
+    created_at: str | None = None
+    analyte: str
+    unit: str
+    method: str
+    processing: Processing
+    line: Line
+    points: tuple[Point, ...]
+    lod_snr: float | None
+    """Where S/N would be 3, from the lowest standard."""
+    standard_addition: bool = False
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def lod_ich(self) -> float | None:
+        sigma = self.line.blank_sigma
+        return None if sigma is None else 3.3 * sigma[0] / self.line.slope
+
+    @property
+    def loq_ich(self) -> float | None:
+        return None if self.lod_ich is None else self.lod_ich * 10 / 3.3
+
+    @property
+    def loq_snr(self) -> float | None:
+        return None if self.lod_snr is None else self.lod_snr * 10 / 3
+
+
+def fit_calibration(
+    method: str, analyte: Analyte, standards: Sequence[Standard], standard_addition: bool = False
+) -> Calibration:
+    """In a `standard_addition` the concentrations are those added to one sample."""
+    if standard_addition:
+        # What was added says nothing of a response's size or scatter.
+        analyte = replace(analyte, weights="none", through_zero=False)
+    for standard in standards:
+        if differences := standard.processing.differences(standards[0].processing):
+            raise CalibrationError(
+                f"{analyte.name}: {standard.name} and {standards[0].name} differ in their "
+                f"{' and '.join(differences)}. Record all standards with the same detector settings."
+            )
+    kept, warnings = _usable(analyte, standards)
+    x = np.array([standard.concentration for standard in kept], dtype=np.float64)
+    y = np.array([standard.result.response or 0.0 for standard in kept])
+    if len(set(x.tolist()) | ({0.0} if analyte.through_zero else set())) < 2:
+        cause = "Give two levels or more, or one with through_zero."
+        raise CalibrationError(" ".join([f"{analyte.name}: too few standards.", *warnings, cause]))
+    line = fit_line(x, y, analyte.weights, analyte.through_zero)
+    if line.slope <= 2 * line.slope_se:
+        pairs = ", ".join(
+            f"{s.name}: {s.concentration:g} gives {r:.4g}" for s, r in zip(kept, y, strict=True)
+        )
+        raise CalibrationError(
+            f"{analyte.name}: the response does not rise with the concentration ({pairs}). "
+            "Check that each run has its own concentration."
+        )
+    far = outliers(x, y, line)
+    points = tuple(
+        Point(s.run, s.name, s.concentration, r, r - line.intercept - line.slope * s.concentration, i in far)
+        for i, (s, r) in enumerate(zip(kept, y.tolist(), strict=True))
+    )
+    native = line.intercept / line.slope if standard_addition else 0.0
+    limits = [
+        3 * (s.concentration + native) / s.result.snr
+        for s in kept
+        if s.concentration == line.lowest and s.result.snr
+    ]
+    return Calibration(
+        analyte=analyte.name,
+        unit=analyte.unit,
+        method=method,
+        processing=standards[0].processing,
+        line=line,
+        points=points,
+        lod_snr=float(np.mean(limits)) if limits else None,
+        standard_addition=standard_addition,
+        warnings=tuple(f"{analyte.name}: {text}" for text in (*warnings, *_doubts(line, points, native))),
+    )
+
+
+def choose_calibrations(
+    method: CompiledMethod, newest_first: Callable[[str], Iterable[Calibration]]
+) -> dict[str, Calibration]:
+    """For each analyte the newest that holds for `method`; else the newest, which asks to be redone."""
+    chosen: dict[str, Calibration] = {}
+    for analyte in method.analytes:
+        processing = processing_of(method, analyte)
+        for calibration in newest_first(analyte.name):
+            # A standard addition tells of its own sample alone.
+            if not calibration.standard_addition:
+                chosen.setdefault(analyte.name, calibration)
+                if not processing.differences(calibration.processing):
+                    chosen[analyte.name] = calibration
+                    break
+    return chosen
+
+
+def _usable(analyte: Analyte, standards: Sequence[Standard]) -> tuple[list[Standard], list[str]]:
+    kept, warnings = [], []
+    for standard in standards:
+        flags = set(standard.result.flags)
+        if faults := flags & _UNUSABLE:
+            warnings.append(f"{standard.name} is left out ({', '.join(sorted(faults))}).")
+        elif standard.result.response is None and standard.concentration:
+            warnings.append(
+                f"{standard.name} is left out: {analyte.trace} has no peak of it within "
+                f"{analyte.tolerance_min:g} min of {analyte.retention_min:g} min."
+            )
+        else:
+            kept.append(standard)
+            if doubts := flags & _DOUBTFUL:
+                warnings.append(f"{standard.name} is flagged {', '.join(sorted(doubts))}. Look at its peak.")
+    return kept, warnings
+
+
+def _doubts(line: Line, points: Sequence[Point], native: float) -> Iterable[str]:
+    if line.t95 is None:
+        yield "with no standard to spare there are no intervals, and no limits by ICH. Add a level."
+    if line.r2 is not None and line.r2 < POOR_R2:
+        yield f"R² is only {line.r2:.4f}. Check the standards, and that the highest is in the linear range."
+    for point in points:
+        expected = point.concentration + native
+        off = point.residual / line.slope / expected if expected > 0 else 0.0
+        if point.outlier:
+            yield f"{point.name} is an outlier, {off:+.1%} off the line. It was kept: check it, or remove it."
+        elif abs(off) > _READS_BACK_WITHIN:
+            yield f"{point.name} reads back {off:+.0%} off. Check it; over a wide range use weights 1/x2."

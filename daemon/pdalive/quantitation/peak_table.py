@@ -1,0 +1,171 @@
+"""A run's peaks as it goes: found on each trace, checked against the spectra, named and quantified."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+
+import numpy as np
+
+from pdalive.chemometrics.peaks.finder import PeakFinder
+from pdalive.chemometrics.peaks.measured import Measured
+from pdalive.chemometrics.purity.checker import PurityChecker
+from pdalive.chemometrics.rider.live import RiderFinder
+from pdalive.compiled import CompiledMethod, Trace
+from pdalive.frames import Array, Frames, Samples
+from pdalive.quantitation.assignment import Assignment
+from pdalive.quantitation.calibration import Calibration
+from pdalive.quantitation.frame_checks import FrameChecks, Notice
+from pdalive.reports import PeakReport, Results
+
+# Live samples come one by one, and looking for peaks after each would cost more than all else.
+_LOOK_EVERY_S = 0.25
+_ALARMING_SNR = 10
+_ALARMS = ("unknown_interferent", "spectrum_shifted")
+
+
+class PeakTable:
+    """The order in which traces give their peaks depends on the blocks; nothing else does."""
+
+    def __init__(self, method: CompiledMethod, calibrations: Mapping[str, Calibration]) -> None:
+        self._method = method
+        width_s = method.denoise.peak_width_s
+        self._finders = [_finder(method, trace) for trace in method.traces]
+        self._checks = FrameChecks(method)
+        self._purity = None if method.purity is None else PurityChecker(method.purity, width_s)
+        self._assignment = Assignment(method, calibrations)
+        self._raw: list[Array] = []
+        self._denoised: list[Samples] = []
+        self._unchecked: list[deque[Measured]] = [deque() for _ in method.traces]
+        self._counts = [0] * len(method.traces)
+        self._doubts: dict[tuple[str, int], str] = {}
+        self._span_min = math.inf, -math.inf
+        self._run_notices = [
+            Notice(
+                "recalibrate",
+                f"{name} was calibrated with other processing ({', '.join(differences)}), so it gets no "
+                "concentration. Run `pdalive calibrate` with this method.",
+            )
+            for name, differences in self._assignment.stale.items()
+        ]
+        self._peak_notices: list[Notice] = []
+        self._new_notices = list(self._run_notices)
+        self._peaks: list[PeakReport] = []
+
+    @property
+    def peaks(self) -> list[PeakReport]:
+        """All that have been given, by trace and time."""
+        return sorted(self._peaks, key=lambda peak: (self._method.column(peak.trace), peak.number))
+
+    @property
+    def notices(self) -> list[Notice]:
+        return self._run_notices + sorted(self._peak_notices, key=lambda notice: notice.message)
+
+    def new_notices(self) -> tuple[Notice, ...]:
+        notices, self._new_notices = tuple(self._new_notices), []
+        return notices
+
+    def feed(self, frames: Frames, raw: Samples, denoised: Samples) -> list[PeakReport]:
+        """The peaks that have ended."""
+        if len(frames):
+            self._span_min = min(self._span_min[0], float(frames.time_min[0])), float(frames.time_min[-1])
+            notices = self._checks.feed(frames)
+            self._run_notices += notices
+            self._new_notices += notices
+            self._raw.append(raw.values)
+            if self._purity is not None:
+                self._purity.feed(frames)
+        if not len(denoised):
+            return []
+        self._denoised.append(denoised)
+        if 60 * (denoised.time_min[-1] - self._denoised[0].time_min[0]) < _LOOK_EVERY_S:
+            return []
+        self._find()
+        return self._report(ended=False)
+
+    def finish(self, denoised: Samples) -> tuple[list[PeakReport], Results]:
+        self._denoised.append(denoised)
+        self._find()
+        for finder, unchecked in zip(self._finders, self._unchecked, strict=True):
+            unchecked.extend(finder.finish())
+        return self._report(ended=True), self._assignment.results()
+
+    def _find(self) -> None:
+        time_min = np.concatenate([block.time_min for block in self._denoised])
+        if not len(time_min):
+            return
+        denoised = np.concatenate([block.values for block in self._denoised]).T.copy()
+        held = np.concatenate(self._raw)
+        raw = held[: len(time_min)].T.copy()
+        self._raw, self._denoised = [held[len(time_min) :]], []
+        for column, finder in enumerate(self._finders):
+            self._unchecked[column].extend(finder.feed(time_min, raw[column], denoised[column]))
+
+    def _report(self, ended: bool) -> list[PeakReport]:
+        # The spectra beside a peak are its background, so they must be in before it is checked.
+        checkable_min = math.inf if ended else self._span_min[1] - self._method.denoise.peak_width_s / 60
+        given, final_min = [], {}
+        for column, (trace, unchecked) in enumerate(zip(self._method.traces, self._unchecked, strict=True)):
+            while unchecked and unchecked[0].baseline_min[1] <= checkable_min:
+                if not self._assignment.hold(peak := self._checked(column, unchecked.popleft())):
+                    given.append(peak)
+                    unnamed = all(analyte.trace != trace.name for analyte in self._method.analytes)
+                    self._sound(peak, unnamed and "leak" not in peak.flags)
+            horizon_min = math.inf if ended else self._finders[column].horizon_min
+            final_min[trace.name] = min([horizon_min, *(peak.baseline_min[0] for peak in unchecked)])
+        for window in self._assignment.release(final_min, self._span_min):
+            given += window
+            for peak in window:
+                self._sound(peak, peak.analyte is not None or not any(other.analyte for other in window))
+        self._checks.forget_before(min(final_min.values()))
+        if self._purity is not None and not ended:
+            self._purity.forget_before(min(final_min.values()))
+        self._peaks += given
+        return given
+
+    def _checked(self, column: int, peak: Measured) -> PeakReport:
+        trace, number = self._method.traces[column], self._counts[column]
+        self._counts[column] += 1
+        flags = [flag for flag, holds in (("fused", peak.fused), ("truncated", peak.truncated)) if holds]
+        flags += self._checks.flags(column, peak.start_min, peak.end_min)
+        verdict = self._purity.check(column, peak) if self._purity and not trace.time_derivative else None
+        if verdict is not None and any(flag in _ALARMS for flag in verdict.flags):
+            self._doubts[trace.name, number] = verdict.message
+        under = np.interp([peak.start_min, peak.end_min], peak.baseline_min, peak.baseline).tolist()
+        return PeakReport(
+            trace=trace.name,
+            number=number,
+            retention_min=peak.retention_min,
+            start_min=peak.start_min,
+            end_min=peak.end_min,
+            height=peak.height,
+            area=peak.area,
+            start_baseline=under[0],
+            end_baseline=under[1],
+            width_s=peak.width_s,
+            noise=peak.noise,
+            snr=peak.snr,
+            symmetry=peak.symmetry,
+            plates=peak.plates,
+            resolution=peak.resolution,
+            unexplained=verdict.unexplained if verdict else None,
+            shift_nm=verdict.shift_nm if verdict else None,
+            flags=(*flags, *(verdict.flags if verdict else ())),
+        )
+
+    def _sound(self, peak: PeakReport, matters: bool) -> None:
+        """Every doubtful peak is flagged, but only one that somebody may report is worth an alarm."""
+        message = self._doubts.pop((peak.trace, peak.number), None)
+        if message and matters and (peak.analyte or peak.snr >= _ALARMING_SNR):
+            code = next(flag for flag in peak.flags if flag in _ALARMS)
+            notice = Notice(code, f"{peak.analyte or peak.trace} at {peak.retention_min:.3f} min: {message}")
+            self._peak_notices.append(notice)
+            self._new_notices.append(notice)
+
+
+def _finder(method: CompiledMethod, trace: Trace) -> PeakFinder | RiderFinder:
+    if not trace.time_derivative:
+        return PeakFinder(method.denoise.peak_width_s, method.peaks)
+    windows = [
+        (a.retention_min, a.tolerance_min, a.response) for a in method.analytes if a.trace == trace.name
+    ]
+    return RiderFinder(method.denoise.peak_width_s, windows, method.peaks)

@@ -1,0 +1,113 @@
+"""Peaks and results, as they are published, stored and printed. docs/calibration.md lists the flags."""
+
+import msgspec
+
+__all__ = ["CalibrationFigures", "Enantiomers", "PeakReport", "Point", "Result", "Results"]
+
+
+class PeakReport(msgspec.Struct, frozen=True, kw_only=True):
+    """Height is in the trace's unit, and area in that times seconds."""
+
+    trace: str
+    number: int
+    """Counts the peaks of its trace from 0."""
+    retention_min: float
+    start_min: float
+    end_min: float
+    height: float
+    area: float
+    start_baseline: float
+    end_baseline: float
+    width_s: float | None
+    noise: float
+    snr: float
+    symmetry: float | None
+    plates: float | None
+    resolution: float | None
+    unexplained: float | None = None
+    shift_nm: float | None = None
+    analyte: str | None = None
+    concentration: float | None = None
+    low: float | None = None
+    high: float | None = None
+    unit: str | None = None
+    flags: tuple[str, ...] = ()
+
+
+class Result(msgspec.Struct, frozen=True, kw_only=True):
+    """One analyte in one run. Where `concentration` is None, `flags` says why."""
+
+    trace: str
+    retention_min: float | None = None
+    height: float | None = None
+    area: float | None = None
+    snr: float | None = None
+    response: float | None = None
+    """What is calibrated: area, height or amplitude, over the internal standard's if there is one."""
+    concentration: float | None = None
+    low: float | None = None
+    high: float | None = None
+    """`low` and `high` bound the 95% interval."""
+    unit: str
+    calibration: int | None = None
+    flags: tuple[str, ...] = ()
+
+
+class Enantiomers(msgspec.Struct, frozen=True, kw_only=True):
+    """By area: first / second, and 100 (first - second) / (first + second)."""
+
+    first: str
+    second: str
+    ratio: float | None
+    excess_percent: float | None
+    flags: tuple[str, ...]
+
+
+class Results(msgspec.Struct, frozen=True):
+    analytes: dict[str, Result] = {}
+    enantiomers: dict[str, Enantiomers] = {}
+
+
+class Point(msgspec.Struct, frozen=True):
+    """One standard of a calibration. `residual` is its response less the line's."""
+
+    run: str
+    name: str
+    concentration: float
+    response: float
+    residual: float
+    outlier: bool
+
+
+class CalibrationFigures(msgspec.Struct, frozen=True, kw_only=True):
+    """Intervals are at 95%. `lod` and `loq` are by ICH, or by S/N where no standard is to spare."""
+
+    id: int | None
+    analyte: str
+    version: int | None
+    created_at: str | None
+    method: str
+    fingerprint: str
+    response: str
+    unit: str
+    weights: str
+    through_zero: bool
+    standard_addition: bool
+    slope: float
+    slope_se: float | None
+    slope_interval: tuple[float, float] | None
+    intercept: float
+    intercept_se: float | None
+    intercept_interval: tuple[float, float] | None
+    r2: float | None
+    lod: float | None
+    loq: float | None
+    lod_ich: float | None
+    loq_ich: float | None
+    sigma_from: str | None
+    lod_snr: float | None
+    loq_snr: float | None
+    sample_concentration: float | None
+    sample_interval: tuple[float, float] | None
+    points: tuple[Point, ...]
+    warnings: tuple[str, ...]
