@@ -15,6 +15,10 @@ _STRAIGHT_NOISES = 1.2
 # Beyond this many widths the share grows, so that a restless baseline does not draw a cluster out.
 _NEAR_WIDTHS = 4
 _PASSABLE = 5e-3
+# How much a stretch's tilt against the baseline counts beside its roughness.
+_ASKEW = 0.5
+# A foot on a tail moves out by at most this many times its distance from the seed.
+_TAIL = 2
 _FARTHEST_WIDTHS = 40
 FARTHEST = 160 * PER_WIDTH
 """No foot is more cells than this from its seed."""
@@ -34,38 +38,78 @@ class Foot:
 
 
 def find_feet(smooth: Array, seed: Seed, noise: float) -> tuple[Foot, Foot, int]:
-    """The feet before and after `seed`, and how many cells it took to be sure of the second."""
+    """The feet before and after `seed`, and how many cells it takes to be sure of the second."""
     before, after = half_widths(smooth, seed)
-    left, _ = _walk(smooth, seed, -1, before, before + after, noise)
-    right, seen = _walk(smooth, seed, 1, after, before + after, noise)
+    earlier = _Side(smooth, seed, -1, before, before + after, noise)
+    later = _Side(smooth, seed, 1, after, before + after, noise)
+    left, right = earlier.nearest(), later.nearest()
+    if left.slope is not None and right.slope is not None:
+        right = later.tangent(right, left)
+        left = earlier.tangent(left, right)
     if left.slope is None and not left.cut:
         left = _valley(smooth, left, seed, right)
     if right.slope is None and not right.cut:
         right = _valley(smooth, right, seed, left)
-    return _carried(left, right, seed, noise), _carried(right, left, seed, noise), seed.cell + seen
+    return _carried(left, right, seed, noise), _carried(right, left, seed, noise), seed.cell + later.needed
 
 
-def _walk(smooth: Array, seed: Seed, way: int, half: int, width: int, noise: float) -> tuple[Foot, int]:
-    """One foot, and how many cells from the seed on were needed."""
-    reach = max(3 * width // 4, PER_WIDTH)
-    skip = int(2.5 * half)
-    farthest = min(_FARTHEST_WIDTHS * max(width, PER_WIDTH), FARTHEST)
-    outward = smooth[seed.cell :: way][:farthest]
-    if len(outward) > skip + 2 * reach:
-        level, slope, rough = _lines(outward[skip:], reach)
-        away = np.arange(len(rough)) + (skip + reach)
-        share = _STRAIGHT * np.maximum(away / (_NEAR_WIDTHS * width), 1) ** 2
-        straight = rough <= np.maximum(share * seed.height, _STRAIGHT_NOISES * noise)
-        best, seen = int(rough.argmin()), farthest
-        if straight.any():
-            # A little farther on there is less of the tail, unless the next peak begins.
-            first = int(straight.argmax())
-            best = first + int(rough[first : first + reach].argmin())
-            seen = min(skip + first + 3 * reach, farthest)
-        if straight.any() or rough[best] <= max(_PASSABLE * seed.height, 2 * noise):
-            return Foot(seed.cell + way * int(away[best]), float(level[best]), way * float(slope[best])), seen
-    end = Foot(seed.cell + way * (len(outward) - 1), float(outward[-1]), None, len(outward) < farthest)
-    return end, farthest
+class _Side:
+    """The stretches on one side of a seed, each about one and a half widths long, nearest first."""
+
+    def __init__(self, smooth: Array, seed: Seed, way: int, half: int, width: int, noise: float) -> None:
+        self._seed, self._way, self._noise = seed, way, noise
+        self._reach = max(3 * width // 4, PER_WIDTH)
+        self._farthest = min(_FARTHEST_WIDTHS * max(width, PER_WIDTH), FARTHEST)
+        self.needed = self._farthest
+        """How many cells from the seed on decide the foot."""
+        self._outward = smooth[seed.cell :: way][: self._farthest]
+        skip = int(2.5 * half)
+        self._away = np.arange(skip + self._reach, len(self._outward) - self._reach)
+        if len(self._away):
+            self._level, self._slope, self._rough = _lines(self._outward[skip:], self._reach)
+            share = _STRAIGHT * np.maximum(self._away / (_NEAR_WIDTHS * width), 1) ** 2
+            self._allowed = np.maximum(share * seed.height, _STRAIGHT_NOISES * noise)
+
+    def nearest(self) -> Foot:
+        """The first straight stretch, else a passable one, else the last cell."""
+        if len(self._away):
+            straight = self._rough <= self._allowed
+            if straight.any():
+                return self._settle(int(straight.argmax()), self._rough)
+            best = int(self._rough.argmin())
+            if self._rough[best] <= max(_PASSABLE * self._seed.height, 2 * self._noise):
+                return self._foot(best)
+        size = len(self._outward)
+        cell = self._seed.cell + self._way * (size - 1)
+        return Foot(cell, float(self._outward[-1]), None, cut=size < self._farthest)
+
+    def tangent(self, foot: Foot, other: Foot) -> Foot:
+        """A long tail is straight too: moves `foot` out to where the trace runs along the baseline.
+
+        On a curved or stepped baseline there is no such place, and it stays.
+        """
+        away = abs(foot.cell - self._seed.cell)
+        first = away - int(self._away[0])
+        chord = (self._level - other.level) / (self._away + abs(other.cell - self._seed.cell))
+        askew = np.hypot(self._rough, _ASKEW * self._reach * (self._slope - chord))
+        if askew[first] <= self._allowed[first]:
+            return foot
+        span = slice(first, first + _TAIL * away)
+        along = askew[span] <= np.minimum(self._allowed[span], askew[first] / 2)
+        if along.any():
+            return self._settle(first + int(along.argmax()), askew)
+        self.needed = max(self.needed, min((1 + _TAIL) * away + self._reach, self._farthest))
+        best = first + int(askew[span].argmin())
+        return self._foot(best) if askew[best] < askew[first] / 2 else foot
+
+    def _settle(self, first: int, misfit: Array) -> Foot:
+        """A little farther on there is less of the tail, unless the next peak begins."""
+        self.needed = min(int(self._away[first]) + 2 * self._reach, self._farthest)
+        return self._foot(first + int(misfit[first : first + self._reach].argmin()))
+
+    def _foot(self, index: int) -> Foot:
+        cell = self._seed.cell + self._way * int(self._away[index])
+        return Foot(cell, float(self._level[index]), self._way * float(self._slope[index]))
 
 
 def _lines(values: Array, reach: int) -> tuple[Array, Array, Array]:

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from pdalive.chemometrics.peaks.cells import PER_WIDTH
 from pdalive.chemometrics.peaks.feet import Foot
 from pdalive.chemometrics.peaks.figures import shape_of
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS
 from pdalive.chemometrics.peaks.parting import part_cluster
 from pdalive.chemometrics.peaks.window import Window
+
+# With more of its upper half where peaks were taken out, a hump is only their baselines.
+_LEFT_OVER = 0.5
 
 
 def integrate(window: Window, left: Foot, right: Foot, noise: float, least: float) -> list[Measured]:
@@ -21,16 +23,18 @@ def integrate(window: Window, left: Foot, right: Foot, noise: float, least: floa
     feet_min = window.time_min(left.cell), window.time_min(right.cell)
     slope = (right.level - left.level) / (feet_min[1] - feet_min[0])
     peaks = []
-    for part in part_cluster(window.smooth[span] - line, left, right, least):
+    over = window.smooth[span] - line
+    for part in part_cluster(over, left, right, least):
+        own = slice(int(part.start), int(part.stop) + 1)
+        if window.taken[span][own][over[own] / over[part.apex] > 0.5].mean() > _LEFT_OVER:
+            continue
         start_min, end_min = window.time_min(left.cell + part.start), window.time_min(left.cell + part.stop)
         begin, end = np.searchsorted(window.samples[0], (start_min, end_min))
         time_min, _, denoised = window.samples[:, begin:end]
         if not len(time_min):
             continue
         upright = part.sign * (denoised - left.level - slope * (time_min - feet_min[0]))
-        # Near the apex only: a narrow peak that was skimmed off this one is still in the samples.
-        near = np.abs(time_min - window.time_min(left.cell + part.apex))
-        top = int(np.where(near <= near.min() + PER_WIDTH / 2 * window.step_min, upright, -np.inf).argmax())
+        top = int(upright.argmax())
         before, after = np.interp((part.start, part.stop), edges, sums)
         area = float(after - before) * window.step_min * 60
         if upright[top] <= 0 or part.sign * area <= 0:

@@ -16,6 +16,11 @@ _QUANTILE = 0.3
 _QUANTILE_SHARE = 0.78
 # Where nearly all blocks hold peaks the quantile does too; pure noise's calmest block is seldom under 0.4.
 _OVER_CALMEST = 3.0
+# A calm block is remembered through a long train of peaks, but counts for this much less with each block.
+_FADING = 1.03
+_NONE = 1e-10
+# A run of a few blocks may have peaks in all of them; half blocks then tell, though less surely.
+_FEW, _OVER_CALMEST_HALF = 4, 12.0
 # White noise leaves about as much in the denoised cells as the filter takes out; real noise leaves more.
 _KEPT_PER_REMOVED = 0.8
 
@@ -26,38 +31,58 @@ class Noise:
     def __init__(self) -> None:
         self._rms: list[float] = []
         self._removed: list[float] = []
+        self._most: list[float] = []
+        self._calmest_half = math.inf
         self._first = 0
 
     def add(self, raw: Array, denoised: Array) -> None:
-        """The next block's cells, three or more."""
-        size = len(raw)
-        place = np.arange(size) - (size - 1) / 2
-        about = denoised - denoised.sum() / size
-        about -= place * ((about * place).sum() * 12 / (size**3 - size))
-        self._rms.append(math.sqrt((about * about).sum() / size))
-        self._removed.append(math.sqrt(((raw - denoised) ** 2).sum() / size))
+        """The next block's cells, six or more."""
+        rms, removed = _detrended_rms(denoised), math.sqrt(((raw - denoised) ** 2).sum() / len(raw))
+        if self._first + len(self._rms) < _FEW:
+            middle = len(raw) // 2
+            halves = _detrended_rms(denoised[:middle]), _detrended_rms(denoised[middle:])
+            self._calmest_half = min(self._calmest_half, *halves)
+        # A stretch of equal values, as before a lamp is lit, says nothing of the noise after it.
+        remembered = _FADING * self._most[-1] if self._most and self._most[-1] > _NONE else math.inf
+        self._most.append(min(_OVER_CALMEST * rms, max(remembered, removed)))
+        self._rms.append(rms)
+        self._removed.append(removed)
 
     def forget(self, before: int) -> None:
         spare = max(before // BLOCK - _BEFORE - self._first, 0)
-        del self._rms[:spare], self._removed[:spare]
+        del self._rms[:spare], self._removed[:spare], self._most[:spare]
         self._first += spare
 
     def least(self) -> float:
         """No place has less."""
-        return min(self._rms, default=0.0) / _QUANTILE_SHARE
+        if self._first + len(self._rms) <= _FEW:
+            return 0.0
+        return min(min(self._rms) / _QUANTILE_SHARE, *self._most)
 
     def rms(self, start: int, stop: int) -> float:
         """Of the denoised trace, around the cells from `start` to `stop`."""
         first, last = start // BLOCK - self._first, stop // BLOCK - self._first
         before, after = self._rms[max(first - _BEFORE, 0) : first], self._rms[last + 1 : last + 1 + _AFTER]
         blocks = before + after
-        if len(blocks) < 4:
+        if len(blocks) < _FEW:
             blocks += self._rms[first : last + 1]
         if not blocks:
             return 0.0
         blocks.sort()
         usual = blocks[int(_QUANTILE * (len(blocks) - 1) + 0.5)] / _QUANTILE_SHARE
         # The quantile is slow to see noise grow. What the filter removes shows it at once, and hardly any peak.
-        near = sorted(self._removed[max(first - 1, 0) : last + 3])
+        near = self._removed[max(first - 1, 0) : last + 3]
+        near = sorted(near if len(near) < 6 else near[:2] + near[-3:])
         sudden = _KEPT_PER_REMOVED * near[len(near) // 4] if len(near) > 2 else 0.0
-        return max(min(usual, _OVER_CALMEST * blocks[0]), sudden)
+        most = min(_OVER_CALMEST * blocks[0], self._most[min(last, len(self._most) - 1)])
+        if self._first + len(self._rms) <= _FEW:
+            most = min(most, _OVER_CALMEST_HALF * self._calmest_half)
+        return max(min(usual, most), sudden)
+
+
+def _detrended_rms(values: Array) -> float:
+    size = len(values)
+    place = np.arange(size) - (size - 1) / 2
+    about = values - values.sum() / size
+    about -= place * ((about * place).sum() * 12 / (size**3 - size))
+    return math.sqrt((about * about).sum() / size)

@@ -13,6 +13,8 @@ _NOTCH = 0.03
 # A peak ends where it is down to this share of its height, if it has not met the baseline before.
 _ENDED = 1e-5
 _TOUCHING = 5e-3
+# A peak is cut if it is off the baseline within this many cells of the run's start or end.
+_EDGE = 4
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,10 @@ def part_cluster(over: Array, left: Foot, right: Foot, least: float) -> list[Par
             stop = apex + int(after[0]) if len(after) else last
             raised = max(_TOUCHING * upright[apex], least / 3)
             fused = any(end in valleys and upright[end] > raised for end in (start, stop))
-            cut = (left.cut and start == 0) or (right.cut and stop == len(over) - 1)
-            parts.append(Part(_lowest(upright, start), apex, _lowest(upright, stop), sign, fused, cut))
+            cut = (left.cut and start == 0 and upright[:_EDGE].max() > raised) or (
+                right.cut and stop == len(over) - 1 and upright[-_EDGE:].max() > raised
+            )
+            parts.append(Part(_lowest(upright, start), apex, _lowest(upright, stop), sign, fused, bool(cut)))
     return sorted(parts, key=lambda part: part.apex)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdalive.chemometrics.peaks.feet import FARTHEST, Foot, find_feet
+from pdalive.chemometrics.peaks.feet import FARTHEST, find_feet
 from pdalive.chemometrics.peaks.integration import integrate
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS
@@ -61,7 +61,7 @@ def search(window: Window, min_snr: float, *, ended: bool) -> Found:
         # Peaks that a stray seed's feet happen to enclose are better measured from their own.
         if any(peak.start_min <= window.time_min(cell) <= peak.end_min for peak in found):
             peaks += found
-            _take_out(window, left, right)
+            window.take_out(left.cell, np.linspace(left.level, right.level, right.cell - left.cell + 1))
             ranks = _ranks(window, faintest)
     return Found(peaks, open_from)
 
@@ -71,8 +71,3 @@ def _ranks(window: Window, faintest: float) -> Array:
     answers = responses(window.smooth)
     ranks: Array = np.where((answers > faintest) & ~window.tried, answers * PRIORITY, 0.0)
     return ranks
-
-
-def _take_out(window: Window, left: Foot, right: Foot) -> None:
-    span = slice(left.cell, right.cell + 1)
-    window.cells[span] = window.smooth[span] = np.linspace(left.level, right.level, span.stop - span.start)
