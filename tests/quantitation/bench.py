@@ -1,0 +1,27 @@
+"""Small runs of Gaussian peaks with known amounts, and a method for them."""
+
+import numpy as np
+
+NM = np.arange(200, 212, 2)
+SIGMA_S = 1.2
+AREA_PER_UNIT = 100 * SIGMA_S * np.sqrt(2 * np.pi)
+TIMES_MIN = {"r": 0.4, "s": 0.7, "marker": 1.0}
+METHOD = """
+[denoise]
+peak_width_s = 2.5
+[traces.uv]
+kind = "wavelength"
+nm = 200
+[enantiomers]
+drug = ["r", "s"]
+""" + "".join(f'[analytes.{name}]\nretention_min = {at}\nunit = "mM"\n' for name, at in TIMES_MIN.items())
+
+
+def microau(amounts, seed=0, minutes=1.3):
+    """A peak is 100 mAU high at 200 nm for each unit. Keys are analytes' names, or times."""
+    time_s = np.arange(round(minutes * 600)) / 10
+    trace = np.zeros(len(time_s))
+    for name, amount in amounts.items():
+        trace += 1e5 * amount * np.exp(-0.5 * ((time_s - 60 * TIMES_MIN.get(name, name)) / SIGMA_S) ** 2)
+    noise = np.random.default_rng(seed).normal(0, 10, (len(time_s), len(NM)))
+    return np.rint(trace[:, None] * np.linspace(1, 0.2, len(NM)) + noise).astype(int)
