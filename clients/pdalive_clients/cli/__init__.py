@@ -20,6 +20,7 @@ _COMMANDS = (
     "simulate",
     "inspect",
     "process",
+    "rider",
     "calibrate",
     "calibrations",
     "reprocess",

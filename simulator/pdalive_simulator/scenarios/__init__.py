@@ -6,10 +6,11 @@ from types import MappingProxyType
 from pdalive_simulator.errors import SimulatorError
 from pdalive_simulator.scenario import Scenario
 from pdalive_simulator.scenarios.amino_acids import AMINO_ACIDS
+from pdalive_simulator.scenarios.rider import RIDER
 
 __all__ = ["DEFAULT_SCENARIO", "SCENARIOS", "get_scenario"]
 
-SCENARIOS: Mapping[str, Scenario] = MappingProxyType({each.name: each for each in [AMINO_ACIDS]})
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType({each.name: each for each in [AMINO_ACIDS, RIDER]})
 DEFAULT_SCENARIO = AMINO_ACIDS.name
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from pdalive.frames import Array
 
 Amplitude = Literal["far-lobe", "peak-to-peak"]
+DEFAULT_AMPLITUDE: Amplitude = "far-lobe"
 
 NOISE_RANGE = 6.0
 """Peak-to-peak noise over RMS noise."""
@@ -37,7 +38,7 @@ def curvature_noise(curvature: Array, stretch: int) -> float:
     power = np.sort([np.mean(part**2) for part in parts])
     quiet = power[power <= 9 * power[len(power) // 4]]
     # The floor keeps rounding from passing for peaks where there is no noise at all.
-    return max(float(np.sqrt(quiet.mean())), 1e-9 * float(np.abs(curvature).max()), 1e-300)
+    return max(float(np.sqrt(quiet.mean())), 1e-6 * float(np.abs(curvature).max()), 1e-300)
 
 
 def find_riders(curvature: Array, noise: float) -> list[Lobes]:

@@ -1,11 +1,10 @@
 """Tangent skim: the area of a rider above the straight line that touches the curve on both sides of it."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pdalive.chemometrics.rider.curvature import bell_kernel
+from pdalive.chemometrics.denoise import savgol_kernel
 from pdalive.chemometrics.rider.lobes import Lobes
 from pdalive.frames import Array
 
@@ -23,10 +22,9 @@ def tangent_skim(time_min: Array, signal: Array, lobes: Lobes) -> Skim:
     """The line is the edge of the lower convex hull that passes under the trough."""
     x, y = time_min[lobes.start : lobes.stop], signal[lobes.start : lobes.stop]
     # Smoothed a little, or the line would rest on the two lowest spikes of the noise.
-    sigma = abs(lobes.far - lobes.trough) / 30
-    half = math.ceil(4 * sigma)
+    half = abs(lobes.far - lobes.trough) // 5
     padded = np.pad(signal, half, mode="reflect", reflect_type="odd")[lobes.start : lobes.stop + 2 * half]
-    smooth = np.convolve(padded, bell_kernel(sigma, half), mode="valid")
+    smooth = np.convolve(padded, savgol_kernel(half, 2), mode="valid")
     hull = _lower_hull(x.tolist(), smooth.tolist())
     edge = min(int(np.searchsorted(hull, lobes.trough - lobes.start, side="right")), len(hull) - 1)
     left, right = hull[edge - 1], hull[edge]
