@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdalive.chemometrics.peaks.cells import PER_WIDTH
 from pdalive.chemometrics.peaks.seeds import Seed, half_widths
@@ -19,6 +20,11 @@ _PASSABLE = 5e-3
 _ASKEW = 0.5
 # A foot on a tail moves out by at most this many times its distance from the seed.
 _TAIL = 2
+# A tail is followed until it is askew by this share of the height. Further on, noise would decide the place,
+# and a noisy sample would lose more of its tail than a clean standard.
+_ALONG = 1e-3
+# Two bends in a row are alike if their difference is under this share of their sum.
+_EVEN = 0.2
 _FARTHEST_WIDTHS = 40
 FARTHEST = 160 * PER_WIDTH
 """No foot is more cells than this from its seed."""
@@ -73,7 +79,7 @@ class _Side:
     def nearest(self) -> Foot:
         """The first straight stretch, else a passable one, else the last cell."""
         if len(self._away):
-            straight = self._rough <= self._allowed
+            straight = (self._rough <= self._allowed) | self._evenly_curved()
             if straight.any():
                 return self._settle(int(straight.argmax()), self._rough)
             best = int(self._rough.argmin())
@@ -92,15 +98,36 @@ class _Side:
         first = away - int(self._away[0])
         chord = (self._level - other.level) / (self._away + abs(other.cell - self._seed.cell))
         askew = np.hypot(self._rough, _ASKEW * self._reach * (self._slope - chord))
-        if askew[first] <= self._allowed[first]:
+        allowed = np.maximum(self._allowed, _ALONG * self._seed.height)
+        if askew[first] <= allowed[first]:
             return foot
         span = slice(first, first + _TAIL * away)
-        along = askew[span] <= np.minimum(self._allowed[span], askew[first] / 2)
+        # Beyond a place that is much worse lies another peak, not this one's tail.
+        worse = askew[span] > 2 * askew[first]
+        if worse.any():
+            span = slice(first, first + int(worse.argmax()))
+        along = askew[span] <= np.minimum(allowed[span], askew[first] / 2)
         if along.any():
             return self._settle(first + int(along.argmax()), askew)
-        self.needed = max(self.needed, min((1 + _TAIL) * away + self._reach, self._farthest))
+        self.needed = max(self.needed, min(away + span.stop - first + self._reach, self._farthest))
         best = first + int(askew[span].argmin())
         return self._foot(best) if askew[best] < askew[first] / 2 else foot
+
+    def _evenly_curved(self) -> NDArray[np.bool_]:
+        """Where a curved baseline or a much wider peak is all that bends the trace: a tail's bend fades."""
+        reach = self._reach
+        even = np.zeros(len(self._away), dtype=np.bool_)
+        if len(even) > 2 * reach:
+            bend = self._slope[reach:] - self._slope[:-reach]
+            near, far = bend[:-reach], bend[reach:]
+            rough = self._rough[: len(near)]
+            even[: len(near)] = (
+                (np.abs(near - far) < _EVEN * np.abs(near + far))
+                # A parabola's roughness is 0.15 of this; a stretch with more holds something else too.
+                & (rough < 0.25 * reach * np.abs(far))
+                & (rough <= _PASSABLE * self._seed.height)
+            )
+        return even
 
     def _settle(self, first: int, misfit: Array) -> Foot:
         """A little farther on there is less of the tail, unless the next peak begins."""

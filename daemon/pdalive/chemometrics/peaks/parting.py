@@ -13,8 +13,8 @@ _NOTCH = 0.03
 # A peak ends where it is down to this share of its height, if it has not met the baseline before.
 _ENDED = 1e-5
 _TOUCHING = 5e-3
-# A peak is cut if it is off the baseline within this many cells of the run's start or end.
-_EDGE = 4
+# About how many cells the smoothed noise stays on one side of the baseline.
+_SWING = 4
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,16 @@ def part_cluster(over: Array, left: Foot, right: Foot, least: float) -> list[Par
             before, after = np.flatnonzero(ended[: apex - first]), np.flatnonzero(ended[apex - first :])
             start = first + int(before[-1]) if len(before) else first
             stop = apex + int(after[0]) if len(after) else last
+            # Stopping where noise first crosses the baseline would count its highs and not its lows.
+            wider = max(start - _SWING, first), min(stop + _SWING, last)
+            if np.abs(upright[wider[0] : start + 1]).max() < least / 2:
+                start = wider[0]
+            if np.abs(upright[stop : wider[1] + 1]).max() < least / 2:
+                stop = wider[1]
             raised = max(_TOUCHING * upright[apex], least / 3)
             fused = any(end in valleys and upright[end] > raised for end in (start, stop))
-            cut = (left.cut and start == 0 and upright[:_EDGE].max() > raised) or (
-                right.cut and stop == len(over) - 1 and upright[-_EDGE:].max() > raised
+            cut = (left.cut and start == 0 and upright[:2].max() > raised) or (
+                right.cut and stop == len(over) - 1 and upright[-2:].max() > raised
             )
             parts.append(Part(_lowest(upright, start), apex, _lowest(upright, stop), sign, fused, bool(cut)))
     return sorted(parts, key=lambda part: part.apex)

@@ -1,0 +1,98 @@
+"""The public aldehyde runs, against the concentrations that their authors state."""
+
+import csv
+from itertools import product
+
+import numpy as np
+import pytest
+
+from pdalive.chemometrics.peaks.finder import PeakFinder
+from pdalive.chemometrics.peaks.measured import PeakSettings
+from pdalive.formats.files import read_run
+from pdalive.frames import Frames
+from pdalive.method import load_method
+from pdalive.pipeline import Pipeline
+
+RETENTION_MIN = {"ba": 2.285, "ome": 2.309, "nme2": 2.339}
+
+
+class Aldehydes:
+    def __init__(self, folder):
+        self.folder = folder
+        blank = read_run(folder / "blank.csv")
+        self.blank = blank.frames
+        self.method = load_method(folder / "method.toml").compile(blank.header.wavelengths_nm)
+        self.standards = {name: [] for name in RETENTION_MIN}
+        for row in self.table("standards.csv"):
+            frames = read_run(folder / row["file"]).frames
+            self.standards[row["analyte"]].append((float(row["concentration"]), frames))
+        self.points = {
+            name: np.array([(amount, self.areas(frames)[name]) for amount, frames in levels]).T
+            for name, levels in self.standards.items()
+        }
+
+    def table(self, name):
+        return list(csv.DictReader((self.folder / name).read_text().splitlines()))
+
+    def areas(self, frames):
+        pipeline = Pipeline(self.method)
+        output, rest = pipeline.feed(frames), pipeline.finish()
+        denoised = np.vstack([output.denoised.values, rest.denoised.values])
+        areas = {}
+        for column, (name, at_min) in enumerate(RETENTION_MIN.items()):
+            finder = PeakFinder(self.method.denoise.peak_width_s, PeakSettings())
+            peaks = finder.feed(frames.time_min, output.raw.values[:, column], denoised[:, column])
+            near = [p.area for p in peaks + finder.finish() if abs(p.retention_min - at_min) <= 0.02]
+            areas[name] = max(near, default=0.0)
+        return areas
+
+    def errors(self, frames, amounts):
+        errors = []
+        for (name, area), amount in zip(self.areas(frames).items(), amounts, strict=True):
+            slope, intercept = np.polyfit(*self.points[name], 1)
+            errors.append(abs((area - intercept) / slope / amount - 1))
+        return errors
+
+
+@pytest.fixture(scope="module")
+def aldehydes(real_data):
+    return Aldehydes(real_data / "aldehydes")
+
+
+def test_standards_lie_on_a_line(aldehydes):
+    for points in aldehydes.points.values():
+        assert np.corrcoef(points)[0, 1] ** 2 > 0.999
+
+
+def summed_errors(aldehydes):
+    time_min = np.arange(1.805, 2.795, 1 / 600)
+
+    def on_grid(frames):
+        return np.array([np.interp(time_min, frames.time_min, column) for column in frames.mau.T]).T
+
+    blank = on_grid(aldehydes.blank)
+    levels = [[(amount, on_grid(frames)) for amount, frames in one] for one in aldehydes.standards.values()]
+    errors = []
+    for three in product(*levels):
+        amounts, runs = zip(*three, strict=True)
+        errors += aldehydes.errors(Frames(time_min, sum(runs) - 2 * blank), amounts)
+    return errors
+
+
+def mixture_errors(aldehydes):
+    return [
+        aldehydes.errors(
+            read_run(aldehydes.folder / row["file"]).frames, [float(row[n]) for n in RETENTION_MIN]
+        )
+        for row in aldehydes.table("mixtures.csv")
+    ]
+
+
+def test_summed_standards_are_recovered(aldehydes):
+    errors = summed_errors(aldehydes)
+    assert np.mean(errors) < 0.015
+    assert max(errors) < 0.05
+
+
+def test_real_mixtures_are_recovered(aldehydes):
+    assert np.mean(mixture_errors(aldehydes)) < 0.04
