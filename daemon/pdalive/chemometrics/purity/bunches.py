@@ -24,9 +24,6 @@ class Bunches:
         self._open: list[Frames] = []
         self._open_number = 0
 
-    def __len__(self) -> int:
-        return len(self._numbers)
-
     def feed(self, frames: Frames) -> None:
         if not len(frames):
             return
@@ -39,7 +36,7 @@ class Bunches:
         first, stop = 0, int(numbers.searchsorted(last))
         if self._open:
             first = int(numbers.searchsorted(self._open_number, "right"))
-            self._open.append(Frames(time_min[:first], mau[:first]))
+            self._open.append(Frames(time_min[:first], mau[:first].copy()))
             self._numbers.append(self._open_number)
             self._rows.append(self._open_row())
         if stop > first:
@@ -69,9 +66,13 @@ class Bunches:
         return row
 
     def _means(self, frames: Frames, starts: NDArray[np.intp]) -> Array:
-        mau = np.add.reduceat(np.ascontiguousarray(frames.mau), starts)
+        # NumPy adds in another order where a spectrum does not lie in one piece.
+        rows = frames.mau if frames.mau.strides[1] == frames.mau.itemsize else frames.mau.copy()
+        stops, mau = np.append(starts[1:], len(frames)), np.empty((len(starts), rows.shape[1]))
+        for start, stop, total in zip(starts.tolist(), stops.tolist(), mau, strict=True):
+            np.add.reduce(rows[start:stop], out=total)  # several times faster than reduceat
         # Unlike BLAS, einsum sums a row in the same order whatever the block.
         traces = np.einsum("fw,tw->ft", mau, self._weights)
         sums = np.column_stack([np.add.reduceat(frames.time_min, starts), in_bands(mau, self._edges), traces])
-        means: Array = sums / (np.append(starts[1:], len(frames)) - starts)[:, None]
+        means: Array = sums / (stops - starts)[:, None]
         return means

@@ -70,8 +70,8 @@ def _message(place: str, target: str, found: Finding) -> str:
         )
     if found.moved:
         parts.append(
-            f"Its spectra look shifted by {found.shift_nm:+.1f} nm from the references. Check the detector's wavelength "
-            "calibration and the eluent, then take fresh references and recalibrate."
+            f"Its spectra look shifted by {found.shift_nm:+.1f} nm from the references. Check the "
+            "detector's wavelength calibration and the eluent, then take fresh references and recalibrate."
         )
     if not found.leak and not found.unknown:
         parts.append(f"The area may be off by about {found.bias:+.0%}.")

@@ -49,9 +49,11 @@ def fit_mixture(mau: Array, spectra: Array, background: Background) -> Fit:
     limits = np.concatenate([np.full(count, np.inf), background.limits * background.misfit])
     normal = design @ design.T
     # The trifle keeps two equal spectra solvable.
-    normal.flat[:: len(design) + 1] = normal.diagonal() * (1 + 1e-10) + (np.arange(len(design)) >= count)
-    normal.flat[:: len(design) + 1] += 1e-30
+    diagonal = normal.reshape(-1)[:: len(design) + 1]
+    diagonal[:count] += 1e-10 * diagonal[:count] + 1e-30
+    diagonal[count:] += 1
     inverse = np.linalg.inv(normal)
+    errors = np.sqrt(np.abs(inverse.diagonal()[:count]))
     amounts = inverse @ (design @ mau)
     for _ in range(len(design) - count):
         worst = int((np.abs(amounts) / limits).argmax())
@@ -63,7 +65,6 @@ def fit_mixture(mau: Array, spectra: Array, background: Background) -> Fit:
         inverse = inverse - np.outer(pull, inverse[worst])
         limits[worst] = np.inf
     residual = mau - amounts @ design
-    errors = np.sqrt(np.abs(inverse.diagonal()[:count]))
     return Fit(amounts[:count], errors, residual, float(np.sqrt(residual @ residual)))
 
 

@@ -18,7 +18,8 @@ _NOISE_LENGTHS = 2.0
 # One thing is the cause of another if it accounts for more than the first share of it, and no part of it
 # below the second.
 _MOST = 0.5
-_MINOR = 0.1
+_LITTLE = 0.1
+_MEAN_OF_HEIGHT = 0.25  # of a tailing peak, between its feet
 _MOST_INTRUDERS = 3
 # Where the target has less than this share of its top, a reference is mostly its own background.
 _ABSORBING = 0.2
@@ -38,48 +39,50 @@ class Finding:
     """What the trace reads beyond the target that the whole spectrum shows, as a share of that."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Account:
+    """The best fit of a peak's spectrum. Sizes are lengths of spectra, in mAU."""
+
+    fit: Fit
+    target: Array
+    """Shape (bands,): 1 at its top, and shifted as the fit is."""
+    net: float
+    """The part of the target that nothing else in the fit can mimic: its net analyte signal."""
+    others: float
+    """The other known compounds."""
+    neighbour: float
+    """The same at their highest nearby, as the mean of such a peak would be."""
+
+
 def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
     tolerance, error = model.settings.tolerance, model.settings.spectrum_error
     floor = _NOISE_LENGTHS * seen.noise
     background, own = _background(model, trace, seen), [trace.target, *trace.blind]
     plain = fit_mixture(seen.mean, model.spectra[0, own], background)
     rows, fit = _best_cause(model, trace, seen, background, plain) if plain.left > floor else (own, plain)
-    spectra, amount = shifted(model.spectra[:, rows], fit.shift_nm), float(fit.amounts[0])
-    steady = Background(background.spectra[2:], background.limits[2:], background.misfit)
-    # The part of the target's spectrum that nothing else in the fit can mimic: the net analyte signal.
-    net_length = 1 / float(fit_mixture(seen.mean, spectra, steady).errors[0])
-    net, others = abs(amount) * net_length, float(np.linalg.norm(fit.amounts[1:] @ spectra[1:]))
-    flank = _flank(spectra, seen, steady)
-    others += flank
-    allowed = float(np.hypot(floor, max(error * (seen.size + flank), tolerance * net)))
-    # What the trace reads of the target lies within this of `amount`.
-    doubt = _DETECTED * seen.reading_noise + tolerance * abs(amount)
+    account, amount = _account(model, seen, background, rows, fit), float(fit.amounts[0])
+    allowed = float(np.hypot(floor, max(error * seen.size, tolerance * account.net)))
+    leak = _is_remainder(account, seen, error) or (fit.left > allowed and _no_room(account.target, seen))
+    if leak:
+        # No area is at stake, and the leak itself shows that the references are not exact.
+        allowed = max(allowed, _DETECTED * error * seen.size)
 
-    # Noise and the references' errors may have a part along the target as large as any that is seen.
-    remainder = abs(amount) * np.linalg.norm(spectra[0]) < error * others and net < _DETECTED * max(
-        fit.left, seen.noise
-    )
-    minor = amount * np.sign(seen.reading) < _MOST * abs(seen.reading)
-    leak = bool(
-        remainder
-        or (minor and net * np.sign(amount * seen.reading) < fit.left + error * others + seen.noise)
-        or (fit.left > allowed and _no_room(spectra[0], seen, floor))
-    )
-
+    # An error of the trace's reading that is smaller than this is noise, or does not matter.
+    slight = _DETECTED * seen.reading_noise + tolerance * abs(amount)
     intrusions = fit.amounts[len(own) :] * trace.response[0, rows[len(own) :]]
     intruder = None
-    if abs(intrusions.sum()) > doubt:
+    if abs(intrusions.sum()) > slight:
         intruder = model.names[rows[len(own) + int(np.abs(intrusions).argmax())]]
     expected = float(fit.amounts @ shifted(trace.response[:, rows], fit.shift_nm))
-    shift_costs = abs(expected - fit.amounts @ trace.response[0, rows]) > doubt
+    shift_costs = abs(expected - fit.amounts @ trace.response[0, rows]) > slight
     # A trace that rests on few wavelengths can be thrown by a misfit too small to show in the whole.
-    thrown = fit.left > floor and abs(seen.reading - expected) > doubt + fit.left * float(fit.errors[0])
+    thrown = fit.left > floor and abs(seen.reading - expected) > slight + fit.left * float(fit.errors[0])
     return Finding(
         leak=leak,
         unknown=fit.left > allowed or (thrown and not leak),
         intruder=intruder,
         moved=bool(fit.shift_nm and (plain.left > allowed or (shift_costs and not leak))),
-        unexplained=fit.left / (fit.left + net or 1),
+        unexplained=fit.left / (fit.left + account.net or 1),
         shift_nm=fit.shift_nm or None,
         bias=seen.reading / amount - 1 if amount else 0.0,
     )
@@ -118,16 +121,35 @@ def _best_cause(
     return best_rows, best_fit
 
 
-def _flank(spectra: Array, seen: Observed, steady: Background) -> float:
-    """How much of the removed compounds lies below the peak's baseline, where that starts on their flank."""
-    step = fit_mixture(seen.drift[0], spectra, steady)
-    length = float(np.linalg.norm(step.amounts[1:] @ spectra[1:]))
-    return length if step.left < _MINOR * length else 0.0
+def _account(
+    model: PurityModel, seen: Observed, background: Background, rows: list[int], fit: Fit
+) -> _Account:
+    spectra = shifted(model.spectra[:, rows], fit.shift_nm)
+    # Without the drift, which holds the target itself wherever a baseline ends on the peak's tail.
+    steady = Background(background.spectra[2:], background.limits[2:], background.misfit)
+    nearby = fit_mixture(seen.tallest, spectra, steady)
+    net = abs(float(fit.amounts[0] / nearby.errors[0]))
+    others, height = (float(np.linalg.norm(each.amounts[1:] @ spectra[1:])) for each in (fit, nearby))
+    neighbour = _MEAN_OF_HEIGHT * height if nearby.left < _LITTLE * height else 0.0
+    return _Account(fit, spectra[0], net, others, neighbour)
 
 
-def _no_room(target: Array, seen: Observed, floor: float) -> bool:
-    """Nothing absorbs less than zero, so a band where the peak is not, and the target would be, rules it out."""
+def _is_remainder(account: _Account, seen: Observed, error: float) -> bool:
+    """Too little of the target for the peak, and no more than the misfit and noise could have feigned."""
+    amount, left = float(account.fit.amounts[0]), account.fit.left
+    feigned = error * max(account.others, account.neighbour)
+    if abs(amount) * np.linalg.norm(account.target) < feigned and account.net < _DETECTED * left:
+        return True
+    if amount * seen.reading < 0:
+        return True
+    # Calling a present compound absent is the worse mistake, so here the misfit must dwarf the target.
+    undetected = account.net < left / _DETECTED + error * account.others + seen.noise
+    return undetected and abs(amount) < _MOST * abs(seen.reading)
+
+
+def _no_room(target: Array, seen: Observed) -> bool:
+    """Nothing absorbs less than zero, so one band of the target's that the peak lacks rules it out."""
     bands = target > _ABSORBING * target.max()
-    slack = np.abs(seen.drift).sum(axis=0) + floor / np.sqrt(len(target))
+    slack = np.abs(seen.drift).sum(axis=0) + _DETECTED * seen.noise / np.sqrt(len(target))
     room = (np.abs(seen.mean) + slack)[bands] / target[bands]
-    return bool(room.min() < _MINOR * abs(seen.reading))
+    return bool(room.min() < _LITTLE * abs(seen.reading))

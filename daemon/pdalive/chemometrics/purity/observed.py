@@ -23,8 +23,11 @@ class Observed:
     reading: float
     """The same of the trace: the area, whatever that is made of, over its time."""
     reading_noise: float
+    """The RMS of the denoised trace."""
     size: float
     """Of the signal that the trace had to cope with, also where the mean cancels it."""
+    tallest: Array
+    """Shape (bands,): the spectrum furthest from the baseline's start, from a little before the peak on."""
     noise: float
     """Of one bunch's noise: no less than the mean's, which the baseline's two ends dominate."""
     drift: Array
@@ -53,7 +56,9 @@ def observe(bunches: Frames, bands: int, column: int, peak: Measured, step_min: 
     drift = np.array([rise[:-1] / 2, slope * span_min / 4])
     size = float(np.linalg.norm(rows[:, :-1], axis=1).mean())
     mean, noise = rows.mean(axis=0), min(noise, _roughness(mau[:, :-1]))
-    return Observed(mean[:-1], float(mean[-1]), peak.noise, size, noise, drift)
+    around = mau[min(max(inside.start - _STRETCH, 0), before.start) :, :-1] - first[:-1]
+    tallest = around[(around**2).sum(axis=1).argmax()]
+    return Observed(mean[:-1], float(mean[-1]), peak.noise, size, tallest, noise, drift)
 
 
 def _near(time_min: Array, first_min: float, last_min: float) -> slice:
@@ -80,6 +85,7 @@ def _quietest(history: Frames) -> tuple[Array, float]:
 
 def _roughness(mau: Array) -> float:
     """A ceiling for the noise where peaks leave no quiet stretch: their spectra are few, noise's are many."""
-    sizes = np.linalg.svd(np.diff(mau[-2 * _STRETCH :], axis=0), compute_uv=False)
+    steps = np.diff(mau[-2 * _STRETCH :], axis=0)
+    squares = np.linalg.eigvalsh(steps @ steps.T)[-min(steps.shape) :]
     # Successive differences miss slow noise, and the median misses noise that all bands share: hence 10.
-    return 10 * float(sizes[len(sizes) // 2]) * float(np.sqrt(len(sizes) / min(len(mau), 2 * _STRETCH)))
+    return 10 * float(np.sqrt(abs(squares[(len(squares) - 1) // 2]) * len(squares) / len(steps)))
