@@ -29,6 +29,8 @@ _NEIGHBOURHOOD = 60
 _BOTH_WAYS = 0.15
 # As a share of the trace's range: stands in for the noise of a trace that has none.
 _FINEST = 2e-6
+# The baseline's curvature is at most this share of the sharpest peak's, unless noise is more.
+_CROWDED = 0.003
 
 
 def fit_baseline(time_min: Array, values: Array, width_s: float, stiffness: float = 1.0) -> Array:
@@ -36,6 +38,7 @@ def fit_baseline(time_min: Array, values: Array, width_s: float, stiffness: floa
 
     `width_s` is the narrowest peak's width at half height. Peaks up to about six times as wide are kept;
     what is much wider is taken for baseline. `stiffness` multiplies that limit and the smoother's reach.
+    A fifth of the run must be free of peaks.
     """
     if not (0 < width_s < math.inf and 0.01 <= stiffness <= 100):
         raise SettingsError(
@@ -96,8 +99,11 @@ def _peaks(trace: Array, sigma: float, quiet: NDArray[np.bool_], around: int) ->
     # The lower quartile stands when most of a stretch is peaks; it is 0.319 σ of Gaussian noise.
     sizes = np.abs(bend[quiet])
     local = ndimage.percentile_filter(sizes, 25, min(around, len(sizes)))
-    least = max(float(np.quantile(sizes, 0.25)), _FINEST * float(np.ptp(trace)) / sigma**2)
-    usual = np.interp(steps, steps[quiet], np.maximum(local, least)) / 0.319
+    floor = _FINEST * float(np.ptp(trace)) / sigma**2
+    least = max(float(np.quantile(sizes, 0.25)), floor)
+    # In a crowded run even the quartile lies on peaks, and only the very quietest steps show the baseline.
+    most = max(_CROWDED * float(sizes.max()), 10 * float(np.quantile(sizes, 0.05)), floor)
+    usual = np.interp(steps, steps[quiet], np.minimum(np.maximum(local, least), most)) / 0.319
     # The running maximum carries a peak across its inflections, where it does not bend.
     size = ndimage.maximum_filter1d(np.abs(bend), 2 * math.ceil(sigma) + 1)
     found = np.zeros(len(trace), dtype=np.bool_)

@@ -20,10 +20,10 @@ _NOISE_MARGIN = 4.0
 _OFFSET = 0.03
 _MOST_ROUNDS = 500
 _SETTLED = 1e-4
-# A selective region: the others make up less than this share of each frame...
-_IMPURITY = 0.02
+# A selective region: the others are less than this share of the component...
+_IMPURITY = 0.01
 # ...while the component rises by this factor, to at least this share of its apex.
-_RISE, _HEIGHT = 3.0, 0.1
+_RISE, _HEIGHT = 2.0, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +96,17 @@ def resolve(mau: Array, components: int, unimodal: bool = True) -> Resolution:
 def has_selective_region(resolution: Resolution, component: int) -> bool:
     """Whether the component elutes alone somewhere. If not, other spectra may fit just as well.
 
-    One pure frame proves nothing, because the fit makes its purest frame pure. The spectrum must hold still
-    while the amount changes. Two tails that fall at the same rate pass this test, and no data can tell.
+    The fit cannot be asked: it makes its purest frames pure, and two tails that fall at the same rate look
+    like one compound. So each neighbour is taken to reach at least as far as this component's own shape
+    would, from the neighbour's apex.
     """
-    parts = resolution.profiles * np.linalg.norm(resolution.spectra, axis=1)
-    profile = resolution.profiles[:, component]
-    alone = parts[:, component] > (1 - _IMPURITY) * parts.sum(axis=1)
+    profile, sizes = resolution.profiles[:, component], np.linalg.norm(resolution.spectra, axis=1)
+    frames, others = np.arange(len(profile)), np.zeros(len(profile))
+    for number, other in enumerate(resolution.profiles.T):
+        if number != component:
+            moved = np.interp(frames + profile.argmax() - other.argmax(), frames, profile, left=0, right=0)
+            others += sizes[number] * np.maximum(other, moved)
+    alone = others < _IMPURITY * sizes[component] * profile
     stretches = np.split(np.where(alone, profile, 0), np.flatnonzero(np.diff(alone)) + 1)
     return any(s.max() >= _HEIGHT and s.max() >= _RISE * s.min() for s in stretches)
 

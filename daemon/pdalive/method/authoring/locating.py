@@ -37,8 +37,6 @@ class Cluster:
 
 def locate(run: Recording, peaks_min: Mapping[str, float]) -> list[Cluster]:
     """The clusters that hold the named peaks, in time order. A time may be off by about a peak's width."""
-    from scipy import ndimage
-
     times, axis = run.frames.time_min, run.header.wavelengths_nm
     if len(times) < _FEWEST_FRAMES:
         raise SettingsError(
@@ -53,9 +51,7 @@ def locate(run: Recording, peaks_min: Mapping[str, float]) -> list[Cluster]:
     # The far UV would bring in the eluent.
     signal = run.frames.mau[:, axis >= min(210, float(np.median(axis)))].mean(axis=1)
     # On a steep drift a peak is no maximum, and a baseline needs the peaks' width. So first a rough one.
-    coarse = slice(None, None, max(1, len(times) // 1000))
-    trend = ndimage.median_filter(signal[coarse], len(signal[coarse]) // 4 * 2 + 1, mode="nearest")
-    rough = _Chromatogram(run, signal - np.interp(times, times[coarse], trend))
+    rough = _Chromatogram(run, signal - _trend(times, signal))
     widths_s = [rough.width_s(rough.nearest(name, at_min)) for name, at_min in peaks_min.items()]
     stiffness = min(max(1.5, max(widths_s) / min(widths_s) / 2), 100)
     flat = _Chromatogram(run, signal - fit_baseline(times, signal[:, None], min(widths_s), stiffness)[:, 0])
@@ -73,6 +69,19 @@ def locate(run: Recording, peaks_min: Mapping[str, float]) -> list[Cluster]:
             clusters.append(Cluster(maxima, (float(times[start]), float(times[end]))))
             reached = apexes[-1]
     return clusters
+
+
+def _trend(times: Array, signal: Array) -> Array:
+    """A running median over much of the run, and another of what it leaves."""
+    from scipy import ndimage
+
+    grid = np.linspace(times[0], times[-1], 1001)
+    coarse, size = np.interp(grid, times, signal), len(grid) // 4 * 2 + 1
+    # The median of a steep slope is the slope itself, with its peaks. Averaging takes them out of it.
+    padded = np.pad(ndimage.median_filter(coarse, size, mode="nearest"), size, "reflect", reflect_type="odd")
+    first = ndimage.uniform_filter1d(padded, size // 2)[size:-size]
+    trend: Array = np.interp(times, grid, first + ndimage.median_filter(coarse - first, size // 2))
+    return trend
 
 
 class _Chromatogram:

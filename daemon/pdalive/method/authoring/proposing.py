@@ -36,7 +36,8 @@ def propose_traces(survey: Survey, source: dict[str, object], trial: Trial) -> P
     targets = [compound for compound in spectra if compound.named]
     axis = targets[0].spectrum.wavelengths_nm
     shares = [target.spectrum.mau / target.spectrum.mau.max() for target in targets]
-    nm = float(axis[np.min(shares, axis=0).argmax()])
+    # Gradients drift less at longer wavelengths, which is worth most of the height.
+    nm = float(axis[(np.min(shares, axis=0) * np.where(axis < 230, 0.15, 1)).argmax()])
     uv = f"uv{nm:.0f}"
     note = "What a single-wavelength detector would show, where every named peak absorbs."
     proposal = Proposal([table("traces", uv, {"kind": "wavelength", "nm": nm}, note)], {}, [])

@@ -15,7 +15,7 @@ _FEWEST_FRAMES = 10
 _MOST_FRAMES = 400
 _MOST_COMPONENTS = 8
 # The constraints may cost this share of the data more than the best fit of the same rank.
-_DOUBTFUL_MISFIT = 0.03
+_DOUBTFUL_MISFIT = 0.02
 _DOUBTFUL_SELECTIVITY = 0.02
 _DOUBTFUL_END = 0.05
 
@@ -141,10 +141,8 @@ def _apex_and_width(time_min: Array, profile: Array) -> tuple[float, float]:
 
 def _cuts_a_peak(mau: Array) -> bool:
     """Whether the signal is still high at an end or, where a line was drawn through the ends, still steep."""
-    total, few = mau.sum(axis=1), max(2, len(mau) // 30)
-    return bool(
-        max(abs(total[: 2 * few].mean()), abs(total[-2 * few :].mean())) > _DOUBTFUL_END * total.max()
-    )
+    total = np.array([part.mean() for part in np.array_split(mau.sum(axis=1), min(len(mau), 40))])
+    return any(np.abs(x[[0, -1]]).max() > _DOUBTFUL_END * np.abs(x).max() for x in (total, np.diff(total)))
 
 
 def _fit_doubts(fit: Resolution, rank: int, least_misfit: float) -> list[str]:

@@ -75,6 +75,7 @@ def starter_method(
         read_table(source),
         *proposal.tables,
         *(_analyte(compound, analytes, traces) for compound in analytes),
+        _pairs(analytes),
     ]
     written = {folder / file: content for file, content in contents.items()}
     return Starter("\n".join(filter(None, parts)), written, survey, traces, warnings)
@@ -111,3 +112,15 @@ def _analyte(compound: Compound, analytes: list[Compound], traces: Mapping[str, 
         "tolerance_min": float(f"{tolerance_min:.2g}"),
     }
     return table("analytes", compound.name, keys) + comment('unit = "mg/L"')
+
+
+def _pairs(analytes: list[Compound]) -> str:
+    """Only a hint, because isomers and homologues share spectra too."""
+    twins = [(c.same_as, c.name) for c in analytes if c.same_as]
+    pairs = lines({f"pair_{number}": pair for number, pair in enumerate(twins, 1)})
+    hint = [
+        "If these are enantiomers, this gives their ratio and excess.",
+        "[enantiomers]",
+        *pairs.splitlines(),
+    ]
+    return "".join(f"# {line}\n" for line in hint) if twins else ""

@@ -7,13 +7,14 @@ import numpy as np
 
 from pdalive.chemometrics.sbc import selectivity
 from pdalive.errors import SettingsError
-from pdalive.frames import Array, Frames, Recording, Spectrum
-from pdalive.method.authoring.locating import Cluster, Maximum, locate
+from pdalive.frames import Array, Recording, Spectrum
+from pdalive.method.authoring.locating import Cluster, locate
 from pdalive.method.authoring.resolving import resolve_window
 from pdalive.method.authoring.windows import (
-    LINEAR_LIMIT_MAU,
     chord,
     frames_between,
+    peak_top,
+    quiet_background,
     rounded,
     sound_range,
     within,
@@ -24,7 +25,6 @@ from pdalive.method.schema import Span
 _SAME_SPECTRUM = 0.02
 # Shares of a peak's spectrum: a background this far off, and a second spectrum this strong, get a warning.
 _DOUBTFUL_BACKGROUND, _DOUBTFUL_PURITY = 0.03, 0.04
-_BACKGROUND_WIDTHS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def survey_run(run: Recording, peaks_min: Mapping[str, float], range_nm: Span | 
     compounds: list[Compound] = []
     warnings: list[str] = []
     for cluster in clusters:
-        compounds += _compounds(run, cluster, range_nm, warnings)
+        compounds += _compounds(run, cluster, peaks_min, range_nm, warnings)
     compounds = _with_twins(sorted(compounds, key=lambda compound: compound.apex_min))
     warnings += [
         f'"{compound.name}" and "{compound.same_as}" have the same spectrum, so only time tells them apart.'
@@ -77,28 +77,30 @@ def survey_run(run: Recording, peaks_min: Mapping[str, float], range_nm: Span | 
     return Survey(tuple(compounds), range_nm, tuple(warnings))
 
 
-def _compounds(run: Recording, cluster: Cluster, range_nm: Span, warnings: list[str]) -> list[Compound]:
+def _compounds(
+    run: Recording, cluster: Cluster, peaks_min: Mapping[str, float], range_nm: Span, warnings: list[str]
+) -> list[Compound]:
     inside, width_s = within(run, range_nm), min(maximum.width_s for maximum in cluster.maxima)
     frames, feet_min = (
         frames_between(run, cluster.feet_min, "The peak", 4),
         rounded(cluster.feet_min, width_s),
     )
-    background_min, background_error = _background(run, frames, range_nm, width_s)
+    background_min, background_error = quiet_background(run, frames, range_nm, width_s)
     background = frames_between(run, background_min, "The background").mau.mean(axis=0)
     found = []
     for maximum in cluster.maxima:
-        between_min = _top(run, maximum, frames, range_nm)
+        between_min = peak_top(run, maximum.apex_min, maximum.width_s, frames, range_nm)
         mau = frames_between(run, between_min, "The peak").mau.mean(axis=0) - background
         spectrum = Spectrum(run.header.wavelengths_nm[inside], mau[inside])
         place = (maximum.apex_min, maximum.width_s, feet_min, spectrum, between_min, background_min)
-        for name in maximum.names or (f"unknown_{maximum.apex_min:.3f}".replace(".", "_"),):
+        for name in maximum.names or (_unknown(maximum.apex_min),):
             found.append(Compound(name, *place, named=bool(maximum.names)))
-    names = " and ".join(f'"{compound.name}"' for compound in found)
+    names = _listed(found)
     kinds = sum(compound.same_as is None for compound in _with_twins(found))
     # Names that share one maximum have one spectrum so far, but stand for different compounds.
     kinds += len(found) - len(cluster.maxima)
     if kinds > 1:
-        return _resolved(run, found, kinds, range_nm, warnings)
+        return _resolved(run, found, kinds, peaks_min, range_nm, warnings)
     if background_error > _DOUBTFUL_BACKGROUND * min(np.linalg.norm(c.spectrum.mau) for c in found):
         warnings.append(f"{names}: no stretch nearby is like the baseline under it. Check background_min.")
     values = np.linalg.svd((frames.mau - chord(frames))[:, inside], compute_uv=False)
@@ -111,68 +113,71 @@ def _compounds(run: Recording, cluster: Cluster, range_nm: Span, warnings: list[
 
 
 def _resolved(
-    run: Recording, found: list[Compound], kinds: int, range_nm: Span, warnings: list[str]
+    run: Recording,
+    found: list[Compound],
+    kinds: int,
+    peaks_min: Mapping[str, float],
+    range_nm: Span,
+    warnings: list[str],
 ) -> list[Compound]:
     from scipy.optimize import linear_sum_assignment
 
-    names, (start_min, end_min) = " and ".join(f'"{c.name}"' for c in found), found[0].feet_min
-    rank = resolve_window(run, (start_min, end_min), 1, None, range_nm).rank
-    hidden = len(found) - len({compound.apex_min for compound in found})
-    if hidden and rank <= hidden:
+    names, (start_min, end_min) = _listed(found), found[0].feet_min
+    first = resolve_window(run, (start_min, end_min), 1, None, range_nm)
+    if first.rank <= len(found) - len({compound.apex_min for compound in found}):
         raise SettingsError(
             f"{names}: from {start_min:g} to {end_min:g} min there are too few maxima and too few spectra "
-            f"({rank}) to tell them apart. Name fewer peaks, or use a run in which they are further apart."
+            "to tell them apart. Name fewer peaks, or use a run in which they are further apart."
         )
-    # An apex between two others can look like a third spectrum, so the rank has the last word.
-    count = min(kinds, rank)
-    resolved = resolve_window(run, (start_min, end_min), count, None, range_nm, unimodal=count == len(found))
+    # An apex between two others can look like a third spectrum, and a compound can lack a maximum.
+    strong = sum(value > _DOUBTFUL_PURITY for value in first.singular_values)
+    count = min(max(kinds, strong), first.rank)
+    one_each = count >= len(found) == kinds
+    resolved = resolve_window(run, (start_min, end_min), count, None, range_nm, unimodal=one_each)
+    parts = resolved.components
+    if one_each:
+        times = [peaks_min.get(compound.name, compound.apex_min) for compound in found]
+        apart = np.square(np.subtract.outer(times, [part.apex_min for part in parts]))
+        owners = dict(zip(linear_sum_assignment(apart)[1].tolist(), found, strict=True))
+        found = [
+            replace(
+                owners.get(number) or replace(found[0], name=_unknown(part.apex_min), named=False),
+                apex_min=part.apex_min,
+                width_s=part.width_s,
+                spectrum=part.spectrum,
+                between_min=None,
+            )
+            for number, part in enumerate(parts)
+        ]
+    else:
+        # Some share a spectrum: each peak takes the component that is most of it.
+        amounts = [p.profile * np.linalg.norm(p.spectrum.mau) for p in parts]
+        chosen = [
+            int(np.argmax([np.interp(c.apex_min, resolved.time_min, a) for a in amounts])) for c in found
+        ]
+        hidden = [
+            replace(found[0], name=_unknown(part.apex_min), named=False, apex_min=part.apex_min)
+            for number, part in enumerate(parts)
+            if number not in chosen
+        ]
+        chosen += [number for number in range(count) if number not in chosen]
+        pairs = zip([*found, *hidden], chosen, strict=True)
+        found = [replace(c, spectrum=parts[number].spectrum, between_min=None) for c, number in pairs]
     warnings.append(
-        f"{names} overlap from {start_min:g} to {end_min:g} min, so their spectra were resolved by MCR-ALS "
-        f"(lack of fit {resolved.lack_of_fit:.1%}). Spectra of pure standards are safer."
+        f"{_listed(found)} overlap from {start_min:g} to {end_min:g} min, so their spectra were resolved by "
+        f"MCR-ALS (lack of fit {resolved.lack_of_fit:.1%}). Spectra of pure standards are safer."
     )
     warnings += resolved.warnings
-    parts = resolved.components
-    if count == len(found):
-        return [
-            replace(c, apex_min=part.apex_min, width_s=part.width_s, spectrum=part.spectrum, between_min=None)
-            for c, part in zip(found, parts, strict=True)
-        ]
-    # Some share a spectrum. Each component goes to one peak, and the peaks left take their strongest.
-    heights = np.array([[np.interp(c.apex_min, resolved.time_min, p.profile) for p in parts] for c in found])
-    owners = heights.argmax(axis=1)
-    rows, columns = linear_sum_assignment(heights, maximize=True)
-    owners[rows] = columns
-    return [
-        replace(c, spectrum=parts[n].spectrum, between_min=None) for c, n in zip(found, owners, strict=True)
-    ]
+    return found
 
 
-def _top(run: Recording, maximum: Maximum, cluster: Frames, range_nm: Span) -> Span:
-    """The peak's top; or, if that is above the linear limit, the highest part of its tail that is not."""
-    times, start_min = cluster.time_min, maximum.apex_min - maximum.width_s / 60 / 4
-    step_min = float(np.diff(times).max())
-    length_min = max(maximum.width_s / 60 / 2, step_min)
-    linear = cluster.mau[:, within(run, range_nm)].max(axis=1) <= 0.9 * LINEAR_LIMIT_MAU
-    tail_min = times[linear & (times > maximum.apex_min)]
-    if not linear[np.abs(times - maximum.apex_min).argmin()] and len(tail_min):
-        start_min, length_min = float(tail_min[0]) + step_min, max(length_min / 4, step_min)
-    return rounded((start_min, start_min + length_min), maximum.width_s)
+def _unknown(apex_min: float) -> str:
+    return f"unknown_{apex_min:.3f}".replace(".", "_")
 
 
-def _background(run: Recording, peak: Frames, range_nm: Span, width_s: float) -> tuple[Span, float]:
-    """The quiet stretch beside `peak` that is most like the baseline under it, and its error in mAU."""
-    times, inside = run.frames.time_min, within(run, range_nm)
-    under: Array = chord(peak)[peak.mau[:, inside].sum(axis=1).argmax(), inside]
-    length_min, scored = max(width_s / 60, 3 * float(np.median(np.diff(times)))), []
-    for gap_min in np.arange(0, _BACKGROUND_WIDTHS, 0.25) * length_min:
-        for start_min in (peak.time_min[0] - gap_min - length_min, peak.time_min[-1] + gap_min):
-            span = rounded((float(start_min), float(start_min) + length_min), width_s)
-            mau = run.frames.mau[slice(*np.searchsorted(times, span)), inside]
-            if len(mau):
-                error = np.linalg.norm(mau.mean(axis=0) - under)
-                scored.append((float(error + np.linalg.norm(mau.std(axis=0))), span, float(error)))
-    _, span, error_mau = min(scored)
-    return (max(span[0], 0.0), span[1]), error_mau
+def _listed(compounds: list[Compound]) -> str:
+    *most, last = (f'"{compound.name}"' for compound in compounds)
+    return f"{', '.join(most)} and {last}" if most else last
 
 
 def _with_twins(compounds: list[Compound]) -> list[Compound]:

@@ -20,6 +20,8 @@ _NOISIER, _DRIFT = 8.0, 0.25
 # A range must be this wide and keep this share of every peak's height; it ends this far past the last band.
 _NARROWEST_NM, _KEPT, _MARGIN_NM = 30.0, 0.1, 20.0
 _FEWEST_WAVELENGTHS = 5
+# How far from a peak's feet its background is sought.
+_BACKGROUND_WIDTHS = 6
 
 
 def frames_between(run: Recording, span_min: Span, what: str, fewest: int = 1) -> Frames:
@@ -62,6 +64,34 @@ def rounded(span_min: Span, width_s: float) -> Span:
     """The span widened to the decimals that suit a peak of this width."""
     scale = 10 ** max(2, math.ceil(-math.log10(width_s / 60 / 20)))
     return math.floor(span_min[0] * scale) / scale, math.ceil(span_min[1] * scale) / scale
+
+
+def peak_top(run: Recording, apex_min: float, width_s: float, cluster: Frames, range_nm: Span) -> Span:
+    """The peak's top; or, if that is above the linear limit, the highest part of its tail that is not."""
+    times, start_min = cluster.time_min, apex_min - width_s / 60 / 4
+    step_min = float(np.diff(times).max())
+    length_min = max(width_s / 60 / 2, step_min)
+    linear = cluster.mau[:, within(run, range_nm)].max(axis=1) <= 0.9 * LINEAR_LIMIT_MAU
+    tail_min = times[linear & (times > apex_min)]
+    if not linear[np.abs(times - apex_min).argmin()] and len(tail_min):
+        start_min, length_min = float(tail_min[0]) + step_min, max(length_min / 4, step_min)
+    return rounded((start_min, start_min + length_min), width_s)
+
+
+def quiet_background(run: Recording, peak: Frames, range_nm: Span, width_s: float) -> tuple[Span, float]:
+    """The quiet stretch beside `peak` that is most like the baseline under it, and its error in mAU."""
+    times, inside = run.frames.time_min, within(run, range_nm)
+    under: Array = chord(peak)[peak.mau[:, inside].sum(axis=1).argmax(), inside]
+    length_min, scored = max(width_s / 60, 3 * float(np.median(np.diff(times)))), []
+    for gap_min in np.arange(0, _BACKGROUND_WIDTHS, 0.25) * length_min:
+        for start_min in (peak.time_min[0] - gap_min - length_min, peak.time_min[-1] + gap_min):
+            span = rounded((float(start_min), float(start_min) + length_min), width_s)
+            mau = run.frames.mau[slice(*np.searchsorted(times, span)), inside]
+            if len(mau):
+                error = np.linalg.norm(mau.mean(axis=0) - under)
+                scored.append((float(error + np.linalg.norm(mau.std(axis=0))), span, float(error)))
+    _, span, error_mau = min(scored)
+    return (max(span[0], 0.0), span[1]), error_mau
 
 
 def sound_range(run: Recording, peaks: Sequence[Frames]) -> Span:
