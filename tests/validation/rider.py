@@ -1,5 +1,6 @@
 """Figures for rider peaks: the model of Ford, Elliott and Halbert, without and with noise."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from pdalive.chemometrics.rider.live import RiderFinder, second_derivative_kerne
 from pdalive.chemometrics.rider.series import measure_series
 from pdalive.errors import PdaliveError
 from pdalive.formats import read_run
+from pdalive_simulator import get_scenario, simulate
 
 AREAS = (10, 20, 30, 40, 50)
 """Table I's riders, in mAU·min."""
@@ -98,6 +100,22 @@ def _live_in_noise(trials):
         )
 
 
+def _scenario(trials):
+    scenario, errors, told = get_scenario("rider"), [], 0
+    scenario = replace(scenario, first_nm=244, last_nm=246)
+    for seed in range(trials):
+        sources = [simulate(scenario, f"b-{share}", seed=seed, rate_hz=2) for share in range(0, 101, 25)]
+        signals = [np.vstack(list(source.blocks()))[:, 1] for source in sources]
+        truth = [p["area_mau_s"] for s in sources for p in s.truth["peaks"] if p["name"] == "impurity_d"]
+        result = measure_series({str(i): (np.arange(len(y)) / 120, y) for i, y in enumerate(signals)}, 4.75)
+        errors.append([rider.area - true for rider, true in zip(result.riders, truth, strict=True)])
+        told += bool(result.warnings)
+    yield (
+        f"Scenario rider, areas of 13 to 77 mAU·s by far-lobe: mean and RMS error in {trials} series",
+        f"{np.mean(errors):+.1f} and {np.sqrt(np.mean(np.square(errors))):.1f} mAU·s ({told} with a warning)",
+    )
+
+
 def _on_a_real_peak(real_data):
     """A real peak's shape and noise; the riders are added, since no real rider series is at hand."""
     run = read_run(real_data / "chromnav" / "TEST__20102023 mix_005 (PDA).txt")
@@ -123,6 +141,7 @@ def _on_a_real_peak(real_data):
 
 def figures(real_data: Path | None, quick: bool) -> list[tuple[str, str, str]]:
     rows = [*_table_three(), *_in_noise(3 if quick else 40), *_live_in_noise(10 if quick else 300)]
+    rows += _scenario(2 if quick else 30)
     if real_data is not None:
         rows += _on_a_real_peak(real_data)
     return [("simulated", measure, value) for measure, value in rows]

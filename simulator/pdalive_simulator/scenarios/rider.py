@@ -2,6 +2,7 @@
 
 Times and widths are near those of the paper's model, and the impurity's areas in samples A and B are the
 paper's. The spectra are synthetic and nearly alike, so that only the time axis can part the two.
+The noise scatters the amplitude by 2% of sample B's; the paper's scattered by 2.7%.
 """
 
 from pdalive_simulator.scenario import Band, Compound, Gradient, Peak, Scenario
@@ -63,7 +64,7 @@ unit = "mg/mL"
 trace = "curvature"
 retention_min = 4.8
 tolerance_min = 0.2
-response = "far-lobe"
+response = "peak-to-peak"
 unit = "mg/L"
 """
 

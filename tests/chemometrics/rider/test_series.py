@@ -132,5 +132,5 @@ def test_refusals():
         measure_series(clean_series(), 4.7, window_s=500)
 
 
-def test_validation_figures_can_be_made(real_data):
-    assert all(len(row) == 3 for row in figures(real_data, quick=True))
+def test_bias_behind_a_real_tailing_peak_is_told(real_data):
+    assert not any("without a warning" in value for _, _, value in figures(real_data, quick=True))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdalive.chemometrics.denoise import savgol_kernel
-from pdalive.chemometrics.rider.lobes import Lobes
+from pdalive.chemometrics.rider.lobes import Lobes, curvature_noise
 from pdalive.chemometrics.rider.overlay import STEPS, Overlay
 from pdalive.chemometrics.rider.search import filtered_noise
 from pdalive.errors import PdaliveError
@@ -80,7 +80,12 @@ def _scatter(curvature: Array, distance: Array, amplitudes: Array) -> float:
     line = np.column_stack([np.ones(count), amplitudes - amplitudes.mean()])
     rows = curvature[:, (distance > 0) & (distance < 8)]
     left = rows - line @ np.linalg.lstsq(line, rows, rcond=None)[0]
-    return max(math.sqrt(float(np.mean(left**2)) * count / (count - 2)), 1e-4 * float(amplitudes.max()))
+    # Ripples that every run repeats drop out of that, but show behind the rider.
+    behind = curvature[:, distance > 4.5].mean(axis=0)
+    shared = curvature_noise(behind, 2 * STEPS) if len(behind) > 2 * STEPS else 0.0
+    return max(
+        math.sqrt(float(np.mean(left**2)) * count / (count - 2)), shared, 1e-4 * float(amplitudes.max())
+    )
 
 
 def _lobes(curvature: Array, distance: Array, usual_far: int, noise: float) -> Lobes:

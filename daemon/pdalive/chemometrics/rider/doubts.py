@@ -20,9 +20,7 @@ _TOLD_ERROR = 0.05
 def no_areas(amplitudes: Array, noise: float) -> str | None:
     """Why the rider-free curve cannot be had, if it cannot."""
     if len(amplitudes) < 3:
-        return (
-            "No areas by subtraction: they need three or more runs with different amounts of rider."
-        )
+        return "No areas by subtraction: they need three or more runs with different amounts of rider."
     if np.ptp(amplitudes) <= max(_LEAST_RANGE * amplitudes.max(), 6 * noise):
         return (
             "No areas by subtraction: against the main peak, the amplitude hardly varies, so the curve "
@@ -83,6 +81,7 @@ def area_doubts(laid: Overlay, found: Amplitudes, amplitudes: Array, areas: Arra
     error = 2 * max(scatter, slope * found.noise) * math.hypot(1, reach)
     offset, offset_error = _amplitude_offset(laid, found, amplitudes, reach)
     bias = slope * offset if abs(offset) > 2 * offset_error else 0.0
+    error = max(error, 0.0 if bias else slope * abs(offset))
     if error > max(_TOLD_ERROR * smallest, abs(bias)):
         doubts.append(
             f"Noise and differences between the runs leave each area uncertain by about {_figure(error)} "
@@ -90,9 +89,8 @@ def area_doubts(laid: Overlay, found: Amplitudes, amplitudes: Array, areas: Arra
         )
     if abs(bias) > _TOLD_ERROR * smallest:
         doubts.append(
-            f"Every area is about {_figure(abs(bias))} mAU·s too {'high' if bias > 0 else 'low'}, because the "
-            f"main peak's own curvature is in the {kind} amplitude. Differences between areas hold. A sample "
-            "with less of the rider, or a better separation, would settle it."
+            f"Every area is about {_figure(abs(bias))} mAU·s too {'high' if bias > 0 else 'low'}, because "
+            f"the main peak's own curvature is in the {kind} amplitude. Differences between areas hold."
         )
     return doubts
 
@@ -108,17 +106,18 @@ def _amplitude_offset(
     under = (laid.distance > -0.3) & (laid.distance < 4)
     x = laid.distance[under]
     rider, free = np.polyfit(amplitudes, found.curvature[:, under], 1)
-    doubt = found.noise * reach + 0.02 * np.abs(free)
-    b, c = (grid.ravel() for grid in np.meshgrid(np.linspace(-9, -0.3, 175), np.linspace(-0.6, 0, 7)))
+    doubt = found.noise * reach + 0.02 * np.abs(free).max() * np.exp(-x)
+    b, c = (grid.ravel() for grid in np.meshgrid(np.linspace(-9, -0.3, 175), np.linspace(-0.6, 0.1, 8)))
     tails = np.exp(b[:, None] * x + c[:, None] * x**2) / doubt
     tails /= np.linalg.norm(tails, axis=1, keepdims=True)
     own, rest = (row / doubt - (tails @ (row / doubt))[:, None] * tails for row in (rider, free))
     power = np.maximum(np.sum(own**2, axis=1), 1e-300)
     shares = np.sum(own * rest, axis=1) / power
-    best = np.sum((rest - shares[:, None] * own) ** 2, axis=1).argmin()
+    misfits = np.mean((rest - shares[:, None] * own) ** 2, axis=1)
+    best = misfits.argmin()
     # Neighbouring points share their noise over about a third of the filter.
     shared = found.window_s / 3 / (60 * float(laid.time_min[1] - laid.time_min[0]))
-    return -float(shares[best]), math.sqrt(shared / power[best])
+    return -float(shares[best]), math.sqrt(shared * max(misfits[best], 1) / power[best])
 
 
 def _figure(value: float) -> str:

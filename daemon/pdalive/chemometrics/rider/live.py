@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from typing import get_args
 
 import numpy as np
 
 from pdalive.chemometrics.peaks.measured import Measured, PeakSettings
 from pdalive.chemometrics.rider.curvature import second_derivative_kernel
-from pdalive.chemometrics.rider.lobes import NOISE_RANGE, curvature_noise, find_riders
+from pdalive.chemometrics.rider.lobes import NOISE_RANGE, Amplitude, curvature_noise, find_riders
 from pdalive.chemometrics.rider.skim import tangent_skim
 from pdalive.frames import Array
 
@@ -25,7 +26,8 @@ class RiderFinder:
     """Gives at most one peak a window, six peak widths after it closes, whatever the block sizes.
 
     A peak's `height` is the amplitude in unit/s², and its `noise` that of the second derivative. Its
-    `area` and `baseline` are the tangent skim of the undifferentiated trace.
+    `area` and `baseline` are the tangent skim of the undifferentiated trace. Either amplitude may show
+    that there is a rider, so the `snr` of the one chosen can be under `min_snr`.
     """
 
     def __init__(self, width_s: float, windows: Sequence[Window], settings: PeakSettings) -> None:
@@ -80,12 +82,13 @@ class RiderFinder:
             return None
         step_min = float(time_min[-1] - time_min[0]) / (len(time_min) - 1)
         noise = curvature_noise(held[2], round(1.5 * self._width_min / step_min))
-        least = max(self._settings.min_snr * NOISE_RANGE * noise / 2, self._settings.min_height)
+        least = self._settings.min_snr * NOISE_RANGE * noise / 2
         riders = [
             lobes
             for lobes in find_riders(curvature, noise)
             if abs(time_min[lobes.trough] - at_min) <= tolerance_min
-            and lobes.amplitude(curvature, kind) >= least
+            and max(lobes.amplitude(curvature, each) for each in get_args(Amplitude)) >= least
+            and lobes.amplitude(curvature, kind) >= self._settings.min_height
         ]
         if not riders:
             return None

@@ -36,7 +36,10 @@ def curvature_noise(curvature: Array, stretch: int) -> float:
     """The RMS of a second derivative over those stretches of `stretch` samples that hold no peak."""
     parts = np.array_split(curvature, max(len(curvature) // max(stretch, 4), 1))
     power = np.sort([np.mean(part**2) for part in parts])
-    quiet = power[power <= 9 * power[len(power) // 4]]
+    # Grown from the quietest few, since peaks may fill most of a chromatogram.
+    quiet = power[: max(len(power) // 5, 2)]
+    while len(wider := power[power <= 5 * quiet.mean()]) > len(quiet):
+        quiet = wider
     # The floor keeps rounding from passing for peaks where there is no noise at all.
     return max(float(np.sqrt(quiet.mean())), 1e-6 * float(np.abs(curvature).max()), 1e-300)
 

@@ -71,7 +71,8 @@ def _distance(time_min: Array, rider: Sighting) -> Array:
 
 
 def _within(time_min: Array, span: Array) -> NDArray[np.bool_]:
-    return (time_min >= span[0] - 1e-9) & (time_min <= span[1] + 1e-9)
+    inside: NDArray[np.bool_] = (time_min >= span[0] - 1e-9) & (time_min <= span[1] + 1e-9)
+    return inside
 
 
 def _main_peak(signal: Array, distance: Array, coarseness: float) -> str:

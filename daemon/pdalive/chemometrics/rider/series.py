@@ -93,7 +93,7 @@ def _checked(name: str, curve: Curve, at_min: float) -> Curve:
         )
     # Files round their times. On a steep flank that would look like noise.
     count = np.arange(len(time_min), dtype=np.float64)
-    even: Array = np.polyval(np.polyfit(count, time_min, 1), count)
+    even = np.polyval(np.polyfit(count, time_min, 1), count).astype(np.float64)
     return (even if np.abs(even - time_min).max() < 0.3 * step_of(curve) else time_min), signal
 
 
