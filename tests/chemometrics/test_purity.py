@@ -13,7 +13,7 @@ from pdalive.chemometrics.purity.model import Verdict
 from pdalive.frames import Frames
 from pdalive.store.method_codec import decode_method, encode_method
 from pdalive_simulator import Band, Compound
-from tests.validation.trust_simulated import GRADIENTS, METHOD, TARGET, make_bench, moved, reported, run
+from tests.validation.trust_simulated import AXIS, GRADIENTS, METHOD, TARGET, make_bench, moved, reported, run
 
 STRANGER = Compound("other", (Band(225, 14, 1.0), Band(262, 12, 0.7)), 1000.0)
 MORE_TRACES = """
@@ -75,6 +75,16 @@ def test_a_target_at_three_percent_of_a_removed_compound_is_no_leak(bench, shift
 def test_a_foreign_peak_that_lacks_a_band_of_the_target_is_a_leak(bench):
     foreign = Compound("other", (Band(252, 7, 1.0),), 1000.0)
     assert flags(bench, run(1, {"other": 1}, other=foreign))[-1] == ("unknown_interferent", "leak")
+
+
+def test_a_peak_whose_area_is_mostly_a_hump_is_flagged_but_no_leak(bench):
+    frames, checker = run(1, {"target": 0.02}), bench.checker()
+    hump = np.exp(-0.5 * ((frames.time_min - 1) / 0.2) ** 2)
+    checker.feed(
+        Frames(frames.time_min, frames.mau + 20 * np.outer(hump, np.exp(-(((AXIS - 250) / 8) ** 2))))
+    )
+    peak = replace(reported(bench, frames)[1].peak, start_min=0.5, end_min=1.5, baseline_min=(0.5, 1.5))
+    assert checker.check(1, peak).flags == ("unknown_interferent",)
 
 
 def test_a_known_compound_is_named_on_the_trace_that_does_not_remove_it(bench):

@@ -87,6 +87,11 @@ def rows(real_data, quick):
         yield f"Summed standards shifted by ±{shift_nm:g} nm: flagged as shifted", flagged
     peaks = [p for n in ((8,) if quick else range(1, 9)) for p in data.reported(data.read(f"mixture_{n}"))]
     yield "Real aldehyde mixtures: flagged", share(peak.verdict.flags for peak in peaks)
+    shares = [peak.verdict.unexplained for peak in peaks if peak.trace == "ba"]
+    yield (
+        "Real aldehyde mixtures: unexplained under ba, beside the growing impurity",
+        f"{min(shares):.1%} to {max(shares):.1%}",
+    )
     yield from _md4010(real_data / "chromnav", quick)
 
 

@@ -60,8 +60,8 @@ def _message(place: str, target: str, found: Finding) -> str:
         cost = (
             f'Some "{target}" could hide beneath it.'
             if found.leak
-            else f'That is {found.unexplained:.0%} of the signal put down to "{target}", and the area may be '
-            "wrong by several times as much."
+            else f'It is {found.unexplained:.0%} of the signal that sets "{target}" apart, and the area may '
+            "be wrong by much more than that."
         )
         parts.append(
             f"Its spectra hold something that the method does not explain: another compound, or spectra "

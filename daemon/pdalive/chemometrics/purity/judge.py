@@ -44,8 +44,9 @@ class _Account:
     """The best fit of a peak's spectrum. Sizes are lengths of spectra, in mAU."""
 
     fit: Fit
-    target: Array
-    """Shape (bands,): 1 at its top, and shifted as the fit is."""
+    spectra: Array
+    """Shape (spectra, bands): those of the fit, the target first."""
+    steady: Background
     net: float
     """The part of the target that nothing else in the fit can mimic: its net analyte signal."""
     others: float
@@ -62,7 +63,11 @@ def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
     rows, fit = _best_cause(model, trace, seen, background, plain) if plain.left > floor else (own, plain)
     account, amount = _account(model, seen, background, rows, fit), float(fit.amounts[0])
     allowed = float(np.hypot(floor, max(error * seen.size, tolerance * account.net)))
-    leak = _is_remainder(account, seen, error) or (fit.left > allowed and _no_room(account.target, seen))
+    remainder = _is_remainder(account, error)
+    foreign = _is_foreign(account, seen, error) or (fit.left > allowed and _no_room(account.spectra[0], seen))
+    # The area may be mostly something broad while a real peak of the target stands on it.
+    buried = foreign and not remainder and _crest_is_target(account, seen)
+    leak = remainder or (foreign and not buried)
     if leak:
         # No area is at stake, and the leak itself shows that the references are not exact.
         allowed = max(allowed, _DETECTED * error * seen.size)
@@ -79,7 +84,7 @@ def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
     thrown = fit.left > floor and abs(seen.reading - expected) > slight + fit.left * float(fit.errors[0])
     return Finding(
         leak=leak,
-        unknown=fit.left > allowed or (thrown and not leak),
+        unknown=fit.left > allowed or buried or (thrown and not leak),
         intruder=intruder,
         moved=bool(fit.shift_nm and (plain.left > allowed or (shift_costs and not leak))),
         unexplained=fit.left / (fit.left + account.net or 1),
@@ -131,20 +136,28 @@ def _account(
     net = abs(float(fit.amounts[0] / nearby.errors[0]))
     others, height = (float(np.linalg.norm(each.amounts[1:] @ spectra[1:])) for each in (fit, nearby))
     neighbour = _MEAN_OF_HEIGHT * height if nearby.left < _LITTLE * height else 0.0
-    return _Account(fit, spectra[0], net, others, neighbour)
+    return _Account(fit, spectra, steady, net, others, neighbour)
 
 
-def _is_remainder(account: _Account, seen: Observed, error: float) -> bool:
-    """Too little of the target for the peak, and no more than the misfit and noise could have feigned."""
-    amount, left = float(account.fit.amounts[0]), account.fit.left
-    feigned = error * max(account.others, account.neighbour)
-    if abs(amount) * np.linalg.norm(account.target) < feigned and account.net < _DETECTED * left:
-        return True
-    if amount * seen.reading < 0:
-        return True
+def _is_remainder(account: _Account, error: float) -> bool:
+    """No more of the target than an error in the other compounds' spectra could have feigned."""
+    target = abs(account.fit.amounts[0]) * np.linalg.norm(account.spectra[0])
+    small = target < error * max(account.others, account.neighbour)
+    return bool(small and account.net < _DETECTED * account.fit.left)
+
+
+def _is_foreign(account: _Account, seen: Observed, error: float) -> bool:
+    """Too little of the target for the peak, and that little not detected."""
+    amount = float(account.fit.amounts[0])
     # Calling a present compound absent is the worse mistake, so here the misfit must dwarf the target.
-    undetected = account.net < left / _DETECTED + error * account.others + seen.noise
-    return undetected and abs(amount) < _MOST * abs(seen.reading)
+    undetected = account.net < account.fit.left / _DETECTED + error * account.others + seen.noise
+    return amount * seen.reading < 0 or (undetected and abs(amount) < _MOST * abs(seen.reading))
+
+
+def _crest_is_target(account: _Account, seen: Observed) -> bool:
+    fit = fit_mixture(seen.crest, account.spectra, account.steady)
+    detected = fit.amounts[0] / fit.errors[0] > _DETECTED * fit.left
+    return bool(detected and fit.amounts[0] > _MOST * abs(seen.crest_reading))
 
 
 def _no_room(target: Array, seen: Observed) -> bool:

@@ -24,10 +24,13 @@ class Observed:
     """The same of the trace: the area, whatever that is made of, over its time."""
     reading_noise: float
     """The RMS of the denoised trace."""
+    crest: Array
+    """Shape (bands,): the apex less the spectra a width to either side, whatever the baseline."""
+    crest_reading: float
     size: float
     """Of the signal that the trace had to cope with, also where the mean cancels it."""
     tallest: Array
-    """Shape (bands,): the spectrum furthest from the baseline's start, from a little before the peak on."""
+    """Shape (bands,): the spectrum furthest from the baseline's start, in or close by the peak."""
     noise: float
     """Of one bunch's noise: no less than the mean's, which the baseline's two ends dominate."""
     drift: Array
@@ -56,9 +59,14 @@ def observe(bunches: Frames, bands: int, column: int, peak: Measured, step_min: 
     drift = np.array([rise[:-1] / 2, slope * span_min / 4])
     size = float(np.linalg.norm(rows[:, :-1], axis=1).mean())
     mean, noise = rows.mean(axis=0), min(noise, _roughness(mau[:, :-1]))
-    around = mau[min(max(inside.start - _STRETCH, 0), before.start) :, :-1] - first[:-1]
+    around = mau[max(inside.start - _STRETCH, 0) : inside.stop + _STRETCH, :-1] - first[:-1]
     tallest = around[(around**2).sum(axis=1).argmax()]
-    return Observed(mean[:-1], float(mean[-1]), peak.noise, size, tallest, noise, drift)
+    times = peak.retention_min + BUNCHES_A_WIDTH * step_min * np.array([-1, 0, 1])
+    left, apex, right = (mau[_near(time_min, at - step_min, at + step_min)].mean(axis=0) for at in times)
+    crest = apex - (left + right) / 2
+    return Observed(
+        mean[:-1], float(mean[-1]), peak.noise, crest[:-1], float(crest[-1]), size, tallest, noise, drift
+    )
 
 
 def _near(time_min: Array, first_min: float, last_min: float) -> slice:
