@@ -7,9 +7,9 @@
 from pdalive_simulator.detector import simulate
 from pdalive_simulator.errors import SimulatorError
 from pdalive_simulator.layout import Layout
-from pdalive_simulator.method_folder import write_method
+from pdalive_simulator.method_folder import write_method, write_standards
 from pdalive_simulator.playback import replay
-from pdalive_simulator.scenario import Band, Compound, Gradient, Peak, Scenario
+from pdalive_simulator.scenario import Band, Compound, Gradient, Peak, Scatter, Scenario
 from pdalive_simulator.scenarios import DEFAULT_SCENARIO, SCENARIOS, get_scenario
 from pdalive_simulator.source import Source, resample, source_from_arrays
 from pdalive_simulator.writer import WrittenRun, play, write_run
@@ -22,6 +22,7 @@ __all__ = [
     "Gradient",
     "Layout",
     "Peak",
+    "Scatter",
     "Scenario",
     "SimulatorError",
     "Source",
@@ -34,4 +35,5 @@ __all__ = [
     "source_from_arrays",
     "write_method",
     "write_run",
+    "write_standards",
 ]

@@ -4,6 +4,7 @@ import math
 import secrets
 import zlib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,14 +46,17 @@ def simulate(
     columns = frames_in(scenario.last_nm - scenario.first_nm, scenario.step_nm)
     nm = scenario.first_nm + scenario.step_nm * np.arange(columns, dtype=np.float64)
     peaks = [(peak, amounts[peak.name]) for peak in scenario.peaks if amounts.get(peak.name)]
+    # A blank must not cancel the noise of a sample that was given the same seed.
+    contents = zlib.crc32(repr([(peak.name, float(amount)) for peak, amount in peaks]).encode())
+    luck, scatter = np.random.default_rng([seed, contents, 1]).standard_normal(3).tolist(), scenario.scatter
+    volume, late_min = 1 + scatter.volume * luck[0], scatter.retention_s * luck[1] / 60
+    peaks = [(replace(peak, apex_min=peak.apex_min + late_min), amount) for peak, amount in peaks]
     spectra = {peak.compound.name: _spectrum(peak.compound, nm) for peak, _ in peaks}
     gradient = scenario.gradient
-    solvent = absorbance(gradient.bands, nm)
+    solvent = absorbance(gradient.bands, nm) * (1 + scatter.drift * luck[2])
     corners_min, fractions = np.array(gradient.program).T
 
     def blocks() -> Iterator[Floats]:
-        # A blank must not cancel the noise of a sample that was given the same seed.
-        contents = zlib.crc32(repr([(peak.name, float(amount)) for peak, amount in peaks]).encode())
         rng = np.random.default_rng([seed, contents])
         noise = DetectorNoise(nm, scenario.step_nm, interval_s, rng)
         mixing = Wander(_MIXING_MEMORY_S, interval_s)
@@ -64,7 +68,7 @@ def simulate(
             mau = (np.interp(times_s / 60, corners_min, fractions)[:, None] + ripple) * solvent
             mau += scenario.noise_scale * noise.draw(BLOCK_FRAMES)
             for peak, amount in peaks:
-                profile = amount * peak.compound.area_per_unit * elution(peak, times_s)
+                profile = volume * amount * peak.compound.area_per_unit * elution(peak, times_s)
                 if profile.max() > 1e-9:
                     mau += profile[:, None] * spectra[peak.compound.name]
             if zero is None:  # the detector zeroes itself on its first frame
@@ -78,7 +82,9 @@ def simulate(
         "seed": seed,
         "rate_hz": rate_hz,
         "duration_min": duration_min,
-        "peaks": [_peak_truth(peak, amount, nm, spectra[peak.compound.name]) for peak, amount in peaks],
+        "peaks": [
+            _peak_truth(peak, amount, volume, nm, spectra[peak.compound.name]) for peak, amount in peaks
+        ],
         "wavelengths_nm": nm.tolist(),
         "spectra": {name: spectrum.round(9).tolist() for name, spectrum in spectra.items()},
     }
@@ -107,8 +113,8 @@ def _spectrum(compound: Compound, nm: Floats) -> Floats:
     return spectrum / float(spectrum.max())
 
 
-def _peak_truth(peak: Peak, amount: float, nm: Floats, spectrum: Floats) -> dict[str, Any]:
-    area = amount * peak.compound.area_per_unit
+def _peak_truth(peak: Peak, amount: float, volume: float, nm: Floats, spectrum: Floats) -> dict[str, Any]:
+    area = volume * amount * peak.compound.area_per_unit
     return {
         "name": peak.name,
         "compound": peak.compound.name,

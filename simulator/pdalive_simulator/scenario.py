@@ -7,7 +7,7 @@ import numpy as np
 
 from pdalive_simulator.source import Floats
 
-__all__ = ["Band", "Compound", "Gradient", "Peak", "Scenario"]
+__all__ = ["Band", "Compound", "Gradient", "Peak", "Scatter", "Scenario"]
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,25 @@ class Gradient:
     ripple: float = 0.0
 
 
+@dataclass(frozen=True)
+class Scatter:
+    """Standard deviations from run to run. All peaks of a run grow and move together.
+
+    `volume` is a share of what is injected, and `drift` a share of the gradient's absorbance.
+    """
+
+    volume: float = 0.0
+    retention_s: float = 0.0
+    drift: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """`injections` maps a name to {peak name: concentration}.
 
     `method` is the text of a method file, and `method_files` maps each file that it names to an injection.
+    `standards` are the injections to calibrate with; the method names each analyte as its peak is named.
+    Those files are recorded at `reference_rate_hz`.
     `noise_scale` multiplies the detector noise of a quiet MD-4010.
     """
 
@@ -76,6 +90,9 @@ class Scenario:
     step_nm: float = 1.0
     method: str = ""
     method_files: Mapping[str, str] = field(default_factory=dict)
+    standards: tuple[str, ...] = ()
+    reference_rate_hz: float = 10.0
+    scatter: Scatter = Scatter()
 
 
 def absorbance(bands: tuple[Band, ...], wavelengths_nm: Floats) -> Floats:

@@ -44,7 +44,7 @@ __all__ = ["simulate"]
     "--method-to",
     type=click.Path(path_type=Path),
     metavar="FOLDER",
-    help="First write the scenario's method.toml and its references there.",
+    help="First write the scenario's method.toml, references and standards there.",
 )
 @click.option("--list", "list_only", is_flag=True, help="List the scenarios and their injections.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a run.")
@@ -101,6 +101,9 @@ def simulate(
         if method_to is not None:
             method = simulator.write_method(scenario, method_to)
             click.echo(f"Wrote the method {method}", err=as_json)
+            if simulator.get_scenario(scenario).standards:
+                standards = simulator.write_standards(scenario, method_to)
+                click.echo(f"Wrote the standards {standards}", err=as_json)
         if folder is None:
             return
         layout = simulator.Layout(header_count, decimal_comma, crlf)

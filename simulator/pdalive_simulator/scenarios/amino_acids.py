@@ -4,7 +4,7 @@ The spectra are synthetic. Tryptophan's maximum and phenylalanine's minimum are 
 crossings, 219.56 and 231.67 nm. The run is shorter than the note's, and has a gradient that the note's lacks.
 """
 
-from pdalive_simulator.scenario import Band, Compound, Gradient, Peak, Scenario
+from pdalive_simulator.scenario import Band, Compound, Gradient, Peak, Scatter, Scenario
 
 __all__ = ["AMINO_ACIDS"]
 
@@ -52,6 +52,13 @@ blank = "blank.txt"
 
 [denoise]
 peak_width_s = 3.8
+
+[calibration]
+weights = "1/x2"
+
+[enantiomers]
+phenylalanine = ["l_phenylalanine", "d_phenylalanine"]
+tryptophan = ["l_tryptophan", "d_tryptophan"]
 
 [spectra.phenylalanine]
 file = "phenylalanine.txt"
@@ -120,6 +127,12 @@ AMINO_ACIDS = Scenario(
     ),
     injections={
         "sample": _racemic(2.0, 0.4),
+        "non-racemic": {
+            "l_phenylalanine": 3.8,
+            "d_phenylalanine": 0.2,
+            "l_tryptophan": 0.6,
+            "d_tryptophan": 0.15,
+        },
         "blank": {},
         "phenylalanine": _racemic(4.0, 0.0),
         "tryptophan": _racemic(0.0, 1.0),
@@ -129,6 +142,8 @@ AMINO_ACIDS = Scenario(
         "standard-4": _racemic(2.5, 0.5),
         "standard-5": _racemic(4.0, 0.8),
     },
+    standards=tuple(f"standard-{level}" for level in range(1, 6)),
+    scatter=Scatter(volume=0.003),
     method=_METHOD + _ANALYTES,
     method_files={
         "blank.txt": "blank",
