@@ -111,3 +111,10 @@ def test_memory_stays_flat_between_windows():
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 500_000
+
+
+def test_noise_among_many_peaks_makes_no_riders():
+    time_min, rng = np.arange(0, 8.5, 1 / 120), np.random.default_rng(0)
+    signal = table_one(time_min, 0) + sum(gaussian(time_min, 20, at_min, 0.15) for at_min in (1.6, 2.5, 7.3))
+    for _ in range(500):
+        assert live(time_min, signal + rng.normal(0, 0.3, len(time_min)), "peak-to-peak", 4.9) == []

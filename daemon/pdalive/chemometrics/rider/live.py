@@ -81,7 +81,7 @@ class RiderFinder:
         if len(time_min) < 5:
             return None
         step_min = float(time_min[-1] - time_min[0]) / (len(time_min) - 1)
-        noise = curvature_noise(held[2], round(1.5 * self._width_min / step_min))
+        noise = _noise(held[2], self._width_min / step_min)
         least = self._settings.min_snr * NOISE_RANGE * noise / 2
         riders = [
             lobes
@@ -108,3 +108,16 @@ class RiderFinder:
             baseline=skim.levels,
             truncated=bool(ends_min < self._width_min),
         )
+
+
+def _noise(curvature: Array, width: float) -> float:
+    """The RMS noise of a second derivative whose peaks are `width` samples wide."""
+    stretch, lag = round(1.5 * width), max(round(width / 5), 1)
+    noise = curvature_noise(curvature, stretch)
+    if len(curvature) < 4 * lag + 2 * stretch:
+        return noise
+    # Among many peaks, the few empty stretches may be quiet by chance. A fourth difference all but removes
+    # the peaks, and multiplies the default filter's noise by about 11, so it sets a floor from every stretch.
+    for _ in range(4):
+        curvature = curvature[lag:] - curvature[:-lag]
+    return max(noise, curvature_noise(curvature, 2 * stretch) / 12)

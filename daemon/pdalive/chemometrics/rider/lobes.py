@@ -64,6 +64,9 @@ def find_riders(curvature: Array, noise: float) -> list[Lobes]:
         # Between two peaks the curvature dips as well, but stays positive, and a peak follows each lobe.
         if curvature[trough] > -_TURN * noise and curvature[beyond] < -curvature[far]:
             continue
+        # A peak's curvature is half risen half-way to its lobe. Flat baseline up to another's lobe is not.
+        if curvature[(trough + far) // 2] < 0.75 * curvature[trough] + 0.25 * curvature[far]:
+            continue
         reach = 3 * abs(far - trough)
         start, end = max(trough - reach, 0), min(trough + reach, last)
         if curvature[outer[0]] < -2 * _TURN * noise:
