@@ -3,7 +3,8 @@ import pytest
 
 from pdalive.chemometrics.baseline import fit_baseline
 from pdalive.errors import SettingsError
-from tests.validation.resolving import GRADIENTS, baseline_errors, real_drift
+from pdalive.formats import read_run
+from tests.validation.resolving import APART, GRADIENTS, baseline_errors, real_drift
 
 TIME_MIN = np.arange(3000) / 600
 
@@ -56,3 +57,13 @@ def test_real_gradient_is_followed(real_data):
     assert left_mau < 0.02 * drift_mau
     # A small hump lies between the two peaks, so the straight line is itself only good to some per cent.
     assert shares == pytest.approx([1, 1], abs=0.06)
+
+
+@pytest.mark.parametrize("stiffness", [1, 1.5])
+def test_real_baseline_beside_the_peaks_holds_whatever_the_width(real_data, stiffness):
+    frames = read_run(real_data / "chromnav" / APART).frames
+    time_min, traces = frames.time_min, frames.mau[:, [10, 27, 41]]  # 210, 244 and 272 nm
+    quiet = (abs(time_min - 1.41) < 0.03) | (abs(time_min - 3.15) < 0.15)
+    for width_s in np.arange(3, 7.1, 0.25):
+        left = traces - fit_baseline(time_min, traces, width_s, stiffness)
+        assert abs(left[quiet]).max() < 7  # 1% of the drift

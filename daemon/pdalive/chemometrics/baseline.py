@@ -23,6 +23,8 @@ _REACH = 2.0
 _FILTERS = (0.5, 4.0)
 # A peak's curvature passes the first of these, in units of the baseline's, and ends below the second.
 _PEAK, _FOOT = 6.0, 2.0
+# A wide peak also ends at this share of its own curvature.
+_WIDE_FOOT = 0.1
 # The baseline's curvature is taken over this many peak widths, because a gradient roughens it in places.
 _NEIGHBOURHOOD = 60
 # A Gaussian's feet bend 0.45 times as much as its top, the other way. A gradient's corner bends one way.
@@ -106,8 +108,15 @@ def _peaks(trace: Array, sigma: float, quiet: NDArray[np.bool_], around: int) ->
     usual = np.interp(steps, steps[quiet], np.minimum(np.maximum(local, least), most)) / 0.319
     # The running maximum carries a peak across its inflections, where it does not bend.
     size = ndimage.maximum_filter1d(np.abs(bend), 2 * math.ceil(sigma) + 1)
+    if not quiet.all():
+        # What is left is low and wide. Following its feet all the way would swallow the baseline around it.
+        usual = np.maximum(usual, _WIDE_FOOT / _FOOT * ndimage.maximum_filter1d(size, 2 * reach + 1))
+    # Only the finest filter can tell a long row of peaks from the bends of a gradient.
+    longest = len(trace) if quiet.all() else min(around * 2 // 3, len(trace) // 3)
     found = np.zeros(len(trace), dtype=np.bool_)
     for (stretch,) in ndimage.find_objects(ndimage.label(size > _FOOT * usual)[0]):
+        if stretch.stop - stretch.start > longest:
+            continue
         lesser, greater = sorted((bend[stretch].max(), -bend[stretch].min()))
         found[stretch] = lesser > _BOTH_WAYS * greater and (size[stretch] > _PEAK * usual[stretch]).any()
     return found

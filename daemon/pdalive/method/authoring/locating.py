@@ -139,6 +139,9 @@ class _Chromatogram:
                 break
             if other not in names and self.signal[other] < _VALLEY * height:
                 break
+            # So far off, what fills the valley is a fault of the baseline, or a hump of the gradient.
+            if 60 * abs(self.times[other] - self.times[apex]) > _LONGEST_TAIL_WIDTHS * self.width_s(apex):
+                break
             joined.append(apex := other)
         end = self._descend(apex, side, _FOOT * self.signal[apex])[0]
         furthest_min = self.times[apex] + side * _LONGEST_TAIL_WIDTHS * self.width_s(apex) / 60
