@@ -227,6 +227,10 @@ def test_thresholds_follow_noise_that_changes(way):
     assert [peak.height for peak in peaks] == pytest.approx([1], rel=0.1)
 
 
+def test_correlated_noise_that_grows_tenfold_has_almost_no_peak():
+    assert sum(len(find(noise(0.1, seed, 0.9) * np.where(T < 200, 1, 10))) for seed in range(10)) <= 5
+
+
 def test_signal_to_noise_is_twice_the_height_over_the_range_of_a_blank():
     ratios = []
     for seed in range(10):
@@ -262,7 +266,7 @@ def test_peak_cut_by_the_run_is_truncated(at_s):
     (peak,) = find(raw + 3 + noise(0.01))
     assert peak.truncated
     assert peak.area == pytest.approx(
-        0.1 * raw[(T >= 60 * peak.start_min) & (T < 60 * peak.end_min)].sum(), rel=0.02
+        0.1 * raw[(60 * peak.start_min <= T) & (60 * peak.end_min > T)].sum(), rel=0.02
     )
 
 

@@ -36,7 +36,7 @@ def smoothed(cells: Array) -> Array:
     """Shorter than `cells` by `REACH` at each end."""
     size = len(cells) - 2 * REACH
     # Not np.convolve, whose rounding may depend on where an array lies in memory.
-    total = _KERNEL[0] * cells[:size]
+    total: Array = _KERNEL[0] * cells[:size]
     for tap in range(1, len(_KERNEL)):
         total += _KERNEL[tap] * cells[tap : tap + size]
     return total

@@ -14,7 +14,7 @@ from pdalive.frames import Array
 _STRAIGHT = 1e-4
 _STRAIGHT_NOISES = 1.2
 # Beyond this many widths the share grows, so that a restless baseline does not draw a cluster out.
-_NEAR_WIDTHS = 4
+_NEAR_WIDTHS = 8
 _PASSABLE = 5e-3
 # How much a stretch's tilt against the baseline counts beside its roughness.
 _ASKEW = 0.5
@@ -22,9 +22,10 @@ _ASKEW = 0.5
 _TAIL = 2
 # A tail is followed until it is askew by this share of the height. Further on, noise would decide the place,
 # and a noisy sample would lose more of its tail than a clean standard.
-_ALONG = 1e-3
+_ALONG = 6e-4
 # Two bends in a row are alike if their difference is under this share of their sum.
 _EVEN = 0.2
+_CURVED = 0.03
 _FARTHEST_WIDTHS = 40
 FARTHEST = 160 * PER_WIDTH
 """No foot is more cells than this from its seed."""
@@ -56,7 +57,8 @@ def find_feet(smooth: Array, seed: Seed, noise: float) -> tuple[Foot, Foot, int]
         left = _valley(smooth, left, seed, right)
     if right.slope is None and not right.cut:
         right = _valley(smooth, right, seed, left)
-    return _carried(left, right, seed, noise), _carried(right, left, seed, noise), seed.cell + later.needed
+    feet = _carried(smooth, left, right, seed, noise), _carried(smooth, right, left, seed, noise)
+    return *feet, seed.cell + later.needed
 
 
 class _Side:
@@ -79,11 +81,15 @@ class _Side:
     def nearest(self) -> Foot:
         """The first straight stretch, else a passable one, else the last cell."""
         if len(self._away):
-            straight = (self._rough <= self._allowed) | self._evenly_curved()
+            straight = self._rough <= self._allowed
+            if not straight[: self._reach].any():
+                straight |= self._evenly_curved()
             if straight.any():
                 return self._settle(int(straight.argmax()), self._rough)
             best = int(self._rough.argmin())
-            if self._rough[best] <= max(_PASSABLE * self._seed.height, 2 * self._noise):
+            # If the last is the best, the tail runs on to the last cell.
+            passable = max(_PASSABLE * self._seed.height, 2 * self._noise)
+            if self._rough[best] <= passable and best < len(self._rough) - 1:
                 return self._foot(best)
         size = len(self._outward)
         cell = self._seed.cell + self._way * (size - 1)
@@ -121,11 +127,14 @@ class _Side:
             bend = self._slope[reach:] - self._slope[:-reach]
             near, far = bend[:-reach], bend[reach:]
             rough = self._rough[: len(near)]
+            half = reach // 2
+            middle = slice(half, half + len(near))
             even[: len(near)] = (
-                (np.abs(near - far) < _EVEN * np.abs(near + far))
+                (np.abs(near - far) + np.abs(near + far - 2 * bend[middle]) < _EVEN * np.abs(near + far))
                 # A parabola's roughness is 0.15 of this; a stretch with more holds something else too.
                 & (rough < 0.25 * reach * np.abs(far))
-                & (rough <= _PASSABLE * self._seed.height)
+                & (np.maximum(self._rough[2 * reach :], self._rough[reach:-reach]) < 2 * rough)
+                & (rough <= _CURVED * self._seed.height)
             )
         return even
 
@@ -135,8 +144,11 @@ class _Side:
         return self._foot(first + int(misfit[first : first + self._reach].argmin()))
 
     def _foot(self, index: int) -> Foot:
-        cell = self._seed.cell + self._way * int(self._away[index])
-        return Foot(cell, float(self._level[index]), self._way * float(self._slope[index]))
+        away, level = int(self._away[index]), float(self._level[index])
+        # The stretch's mean has less noise, but lies off a trace that is curved.
+        if abs(self._outward[away] - level) > 3 * self._noise:
+            level = float(self._outward[away])
+        return Foot(self._seed.cell + self._way * away, level, self._way * float(self._slope[index]))
 
 
 def _lines(values: Array, reach: int) -> tuple[Array, Array, Array]:
@@ -161,11 +173,13 @@ def _valley(smooth: Array, end: Foot, seed: Seed, other: Foot) -> Foot:
     return Foot(cell, float(smooth[cell]), None)
 
 
-def _carried(foot: Foot, other: Foot, seed: Seed, noise: float) -> Foot:
+def _carried(smooth: Array, foot: Foot, other: Foot, seed: Seed, noise: float) -> Foot:
     """Under a peak that the run's start or end cuts, the baseline goes on as it was on the other side."""
-    if not foot.cut or other.cut:
+    if not foot.cut or other.slope is None:
         return foot
     level = other.at(foot.cell)
-    if abs(level - foot.level) <= max(_PASSABLE * seed.height, 3 * noise):
+    # A small offset away from the peak's own side is more likely a bend in the baseline.
+    same_side = (foot.level - level) * (smooth[seed.cell] - other.at(seed.cell)) > 0
+    if abs(level - foot.level) <= max(_PASSABLE * seed.height * (1 if same_side else 10), 3 * noise):
         return foot
     return Foot(foot.cell, level, None, cut=True)

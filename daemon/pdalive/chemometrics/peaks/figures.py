@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.frames import Array
 

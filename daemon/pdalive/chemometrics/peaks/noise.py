@@ -17,7 +17,9 @@ _QUANTILE_SHARE = 0.78
 # Where nearly all blocks hold peaks the quantile does too; pure noise's calmest block is seldom under 0.4.
 _OVER_CALMEST = 3.0
 # A calm block is remembered through a long train of peaks, but counts for this much less with each block.
-_FADING = 1.03
+_FADING = 1.02
+# It fades fast over blocks that look like noise: the filter takes a far smaller share out of a peak.
+_FADING_IN_NOISE, _NOISE_LIKE = 1.5, 8.0
 _NONE = 1e-10
 # A run of a few blocks may have peaks in all of them; half blocks then tell, though less surely.
 _FEW, _OVER_CALMEST_HALF = 4, 12.0
@@ -30,8 +32,10 @@ class Noise:
 
     def __init__(self) -> None:
         self._rms: list[float] = []
-        self._removed: list[float] = []
+        self._proven: list[float] = []
+        """How much of each block's RMS cannot be a peak's."""
         self._most: list[float] = []
+        """The bound that the calm blocks so far put on the noise."""
         self._calmest_half = math.inf
         self._first = 0
 
@@ -43,14 +47,16 @@ class Noise:
             halves = _detrended_rms(denoised[:middle]), _detrended_rms(denoised[middle:])
             self._calmest_half = min(self._calmest_half, *halves)
         # A stretch of equal values, as before a lamp is lit, says nothing of the noise after it.
-        remembered = _FADING * self._most[-1] if self._most and self._most[-1] > _NONE else math.inf
-        self._most.append(min(_OVER_CALMEST * rms, max(remembered, removed)))
+        noise_like = rms < _NOISE_LIKE * removed
+        fading = _FADING_IN_NOISE if noise_like else _FADING
+        remembered = fading * self._most[-1] if self._most and self._most[-1] > _NONE else math.inf
+        self._most.append(min(_OVER_CALMEST * rms, max(remembered, removed / _NOISE_LIKE)))
         self._rms.append(rms)
-        self._removed.append(removed)
+        self._proven.append(max(rms if noise_like else 0.0, _KEPT_PER_REMOVED * removed))
 
     def forget(self, before: int) -> None:
         spare = max(before // BLOCK - _BEFORE - self._first, 0)
-        del self._rms[:spare], self._removed[:spare], self._most[:spare]
+        del self._rms[:spare], self._proven[:spare], self._most[:spare]
         self._first += spare
 
     def least(self) -> float:
@@ -70,10 +76,10 @@ class Noise:
             return 0.0
         blocks.sort()
         usual = blocks[int(_QUANTILE * (len(blocks) - 1) + 0.5)] / _QUANTILE_SHARE
-        # The quantile is slow to see noise grow. What the filter removes shows it at once, and hardly any peak.
-        near = self._removed[max(first - 1, 0) : last + 3]
+        # The quantile is slow to see noise grow. Nearby blocks that look like noise show it at once.
+        near = self._proven[max(first - 1, 0) : last + 3]
         near = sorted(near if len(near) < 6 else near[:2] + near[-3:])
-        sudden = _KEPT_PER_REMOVED * near[len(near) // 4] if len(near) > 2 else 0.0
+        sudden = near[len(near) // 4] if len(near) > 2 else 0.0
         most = min(_OVER_CALMEST * blocks[0], self._most[min(last, len(self._most) - 1)])
         if self._first + len(self._rms) <= _FEW:
             most = min(most, _OVER_CALMEST_HALF * self._calmest_half)

@@ -13,6 +13,8 @@ _NOTCH = 0.03
 # A peak ends where it is down to this share of its height, if it has not met the baseline before.
 _ENDED = 1e-5
 _TOUCHING = 5e-3
+# Noise can tilt a foot by about this share of the least height, per cell.
+_SLOPE_DOUBT = 0.04
 # About how many cells the smoothed noise stays on one side of the baseline.
 _SWING = 4
 
@@ -52,10 +54,12 @@ def part_cluster(over: Array, left: Foot, right: Foot, least: float) -> list[Par
                 stop = wider[1]
             raised = max(_TOUCHING * upright[apex], least / 3)
             fused = any(end in valleys and upright[end] > raised for end in (start, stop))
-            cut = (left.cut and start == 0 and upright[:2].max() > raised) or (
-                right.cut and stop == len(over) - 1 and upright[-2:].max() > raised
-            )
-            parts.append(Part(_lowest(upright, start), apex, _lowest(upright, stop), sign, fused, bool(cut)))
+            cut_before = bool(left.cut and start == 0 and upright[:2].max() > raised)
+            cut_after = bool(right.cut and stop == len(over) - 1 and upright[-2:].max() > raised)
+            # What fills a whole run is its baseline.
+            if not (cut_before and cut_after):
+                limit = _lowest(upright, start), _lowest(upright, stop)
+                parts.append(Part(limit[0], apex, limit[1], sign, fused, cut_before or cut_after))
     return sorted(parts, key=lambda part: part.apex)
 
 
@@ -79,6 +83,8 @@ def _apexes(upright: Array, least: float) -> list[int]:
 def _stands(upright: Array, apex: int, sign: int, left: Foot, right: Foot, least: float) -> bool:
     """False for what lies beside the chord only because the baseline steps or bends under it."""
     chord = (right.level - left.level) / (right.cell - left.cell)
+    # Beside far larger peaks of the other sign, the chord's own sag is the likelier cause.
+    minor = upright[apex] < -0.1 * upright.min()
     clear = []
     for foot in (left, right):
         if foot.slope is None:
@@ -86,6 +92,13 @@ def _stands(upright: Array, apex: int, sign: int, left: Foot, right: Foot, least
         tilted = upright + sign * (chord - foot.slope) * (np.arange(len(upright)) + (left.cell - foot.cell))
         falls = tilted[apex] - tilted[:apex].min(), tilted[apex] - tilted[apex:].min()
         if min(falls) < max(least / 2, 0.05 * upright[apex]):
+            return False
+        doubt = _SLOPE_DOUBT * least * abs(left.cell + apex - foot.cell)
+        if minor and tilted[apex] < least / 2 - doubt:
+            return False
+        # A baseline carried on from this foot is no surer than its slope.
+        carried = (left.cut and upright[0] > least) or (right.cut and upright[-1] > least)
+        if carried and upright[apex] < doubt:
             return False
         clear.append(tilted[apex] > least / 2)
     return any(clear) or not clear

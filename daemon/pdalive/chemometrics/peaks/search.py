@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pdalive.chemometrics.peaks.cells import BLOCK
 from pdalive.chemometrics.peaks.feet import FARTHEST, find_feet
 from pdalive.chemometrics.peaks.integration import integrate
 from pdalive.chemometrics.peaks.measured import Measured
@@ -32,6 +33,7 @@ def search(window: Window, min_snr: float, *, ended: bool) -> Found:
     noises = _SMOOTHED * min_snr * RANGE_PER_RMS / 2
     faintest = _ANSWER * noises * max(window.noise.least(), floor)
     peaks: list[Measured] = []
+    by_block: dict[int, float] = {}
     open_from = size
     ranks = _ranks(window, faintest)
     while open_from > 0:
@@ -42,7 +44,9 @@ def search(window: Window, min_snr: float, *, ended: bool) -> Found:
         around = slice(max(cell - seed.scale // 2, 0), cell + seed.scale // 2 + 1)
         ranks[row, around] = 0
         whole = ended or cell + 2 * seed.scale < size
-        noise = max(window.noise.rms(window.first + cell, window.first + cell), floor)
+        place = window.first + cell
+        if (noise := by_block.get(place // BLOCK)) is None:
+            noise = by_block[place // BLOCK] = max(window.noise.rms(place, place), floor)
         if seed.height < _ANSWER * noises * noise or seed.height < _ANSWER * noises * (
             slow := wander(window.smooth, seed, noise)
         ):
