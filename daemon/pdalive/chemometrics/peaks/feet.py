@@ -11,7 +11,7 @@ from pdalive.frames import Array
 
 # A stretch is straight if its RMS about a line is under this share of the height, or is only noise.
 # Being a share, it puts the feet of a large and a small amount at the same place.
-_STRAIGHT = 1e-4
+_STRAIGHT = 7e-5
 _STRAIGHT_NOISES = 1.2
 # Beyond this many widths the share grows, so that a restless baseline does not draw a cluster out.
 _NEAR_WIDTHS = 8
