@@ -34,7 +34,7 @@ def write_method(scenario: Scenario | str, folder: str | Path) -> Path:
 
 
 def write_standards(scenario: Scenario | str, folder: str | Path) -> Path:
-    """Write the standards and `folder/standards.csv`, and return its path. Files are kept as by `write_method`."""
+    """Write the standards and `folder/standards.csv`, and return its path, as `write_method` does."""
     scenario, folder = get_scenario(scenario), Path(folder)
     if not scenario.standards:
         raise SimulatorError(f"{scenario.name} has no standards. Name injections in its `standards`.")

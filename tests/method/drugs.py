@@ -1,23 +1,19 @@
-"""A simulated gradient run of eleven drugs with similar spectra, after the SBC paper's river water."""
+"""The river scenario's eleven spectra as a plain matrix: Gaussian peaks, with no river under them."""
+
+from dataclasses import astuple
 
 import numpy as np
+
+from pdalive_simulator.scenarios import river
 
 NM = np.arange(200.0, 351.0)
 TIME_MIN = np.arange(0, 12, 0.01)
 SIGMA_MIN = 0.06
-# Retention in minutes, then bands as (centre in nm, width in nm, height). All invented.
+APEXES_MIN = (1.5, 2.3, 3.2, 4.4, 4.55, 5.8, 6.8, 6.9, 8.4, 9.8, 9.92)
+# Retention in minutes, then bands as (centre in nm, width in nm, height).
 DRUGS = [
-    (1.5, [(195, 10, 1.5), (228, 10, 1), (268, 12, 0.06)]),
-    (2.3, [(194, 9, 2.5), (224, 8, 1), (275, 9, 0.14)]),
-    (3.2, [(196, 10, 1.5), (244, 16, 1)]),
-    (4.4, [(216, 9, 1), (264, 13, 0.25), (287, 5, 0.1)]),
-    (4.55, [(198, 9, 3), (218, 8, 0.8), (273, 9, 0.1)]),
-    (5.8, [(200, 14, 1.2), (242, 12, 0.9), (266, 13, 0.8)]),
-    (6.8, [(208, 12, 0.4), (295, 17, 1)]),
-    (6.9, [(193, 9, 2.5), (222, 8, 1), (274, 9, 0.16)]),
-    (8.4, [(195, 9, 2.2), (226, 8.5, 1), (271, 9, 0.1)]),
-    (9.8, [(213, 9, 1), (229, 6, 0.6), (290, 14, 0.15)]),
-    (9.92, [(195, 10, 2), (221, 7.5, 1), (277, 9, 0.18)]),
+    (at_min, [astuple(band) for band in drug.compound.bands])
+    for at_min, drug in zip(APEXES_MIN, river.DRUGS, strict=True)
 ]
 
 

@@ -1,8 +1,5 @@
 """The methods on public measurements. Run with -s to see the figures."""
 
-import csv
-from itertools import permutations, product
-
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline, interp1d
@@ -16,8 +13,6 @@ from pdalive.method import load_method, parse_method
 APART, FLAT, ONE_PEAK = (
     f"TEST__{name} (PDA).txt" for name in ("20102023 mix_005", "20102023 mix_003", "13102023 mix_test_017")
 )
-RETENTION_MIN = {"ba": 2.285, "ome": 2.309, "nme2": 2.339}
-LEVELS = (1, 2, 3, 4)
 
 
 @pytest.fixture(scope="module")
@@ -25,17 +20,6 @@ def drugs(real_data):
     folder = real_data / "chromnav"
     runs = {name: read_run(folder / name, ReadOptions()) for name in (APART, ONE_PEAK)}
     return load_method(folder / "method.toml"), runs
-
-
-@pytest.fixture(scope="module")
-def aldehydes(real_data):
-    folder = real_data / "aldehydes"
-    names = [f"{name}_{level}" for name in RETENTION_MIN for level in LEVELS] + [
-        f"mixture_{n}" for n in range(1, 9)
-    ]
-    return load_method(folder / "method.toml"), {
-        n: read_run(folder / f"{n}.csv", ReadOptions()) for n in names
-    }
 
 
 def peak(method, run, name, start_min, end_min):
@@ -47,10 +31,6 @@ def peak(method, run, name, start_min, end_min):
     if compiled.blank is not None:
         trace -= np.interp(time_min, compiled.blank_time_min, compiled.blank[:, column])
     return time_min, trace - np.linspace(trace[:10].mean(), trace[-10:].mean(), 400)
-
-
-def area(method, run, name):
-    return peak(method, run, name, RETENTION_MIN[name] - 0.045, RETENTION_MIN[name] + 0.06)[1].sum()
 
 
 def test_desc_chooses_its_crossings_and_follows_the_paper(drugs):
@@ -122,56 +102,3 @@ def test_target_hidden_under_another_peak_in_the_noise_is_noticed(drugs, real_da
     text = drugs[0].text.replace(f'"{APART}", exclude_min = [1.5, 2.1]', f'"{ONE_PEAK}"')
     warnings = parse_method(text, real_data / "chromnav", "m.toml").warnings
     assert any('holds the target "paracetamol"' in warning for warning in warnings)
-
-
-def summed_errors(method, runs, name, others):
-    """Traces are linear, so the area in a sum of standards is the sum of their areas."""
-    areas = [[area(method, runs[f"{n}_{level}"], name) for level in LEVELS] for n in (name, *others)]
-    return [abs(sum(parts) / parts[0] - 1) for parts in product(*areas)]
-
-
-def test_sbc_on_the_64_summed_standards(aldehydes):
-    method, runs = aldehydes
-    errors = [
-        summed_errors(method, runs, name, sorted(set(RETENTION_MIN) - {name})) for name in RETENTION_MIN
-    ]
-    print(f"SBC, summed standards: mean {np.mean(errors):.2%}, worst {np.max(errors):.2%}")
-    assert method.warnings == ()
-    assert np.mean(errors) < 0.015
-    assert np.max(errors) < 0.05
-
-
-def test_sbc_on_the_real_mixtures(aldehydes, real_data):
-    method, runs = aldehydes
-    standards, mixtures = (
-        list(csv.DictReader((real_data / "aldehydes" / name).read_text(encoding="utf-8").splitlines()))
-        for name in ("standards.csv", "mixtures.csv")
-    )
-    errors = []
-    for name in RETENTION_MIN:
-        points = [
-            (area(method, runs[s["file"][:-4]], name), float(s["concentration"]))
-            for s in standards
-            if s["analyte"] == name
-        ]
-        line = np.polyfit(*np.transpose(points), 1)
-        errors.append(
-            [
-                abs(np.polyval(line, area(method, runs[m["file"][:-4]], name)) / float(m[name]) - 1)
-                for m in mixtures
-            ]
-        )
-    print(f"SBC, mixtures: mean {np.mean(errors):.2%}, by compound {np.mean(errors, axis=1)}")
-    assert np.mean(errors) < 0.04
-
-
-def test_desc_with_one_interferent(aldehydes, real_data):
-    method, runs = aldehydes
-    for name, other in permutations(RETENTION_MIN, 2):
-        text = (
-            method.text.split("[traces.")[0]
-            + f'[traces.{name}]\nkind="desc"\ntarget="{name}"\nremove="{other}"'
-        )
-        errors = summed_errors(parse_method(text, real_data / "aldehydes", "m.toml"), runs, name, [other])
-        print(f"DeSC, {name} without {other}: mean {np.mean(errors):.2%}")
-        assert np.mean(errors) < 0.02

@@ -62,7 +62,8 @@ def test_list_names_the_scenarios_and_their_injections():
 def test_method_is_written_with_its_references_and_may_be_written_again(tmp_path):
     assert lines("--method-to", tmp_path) == lines("--method-to", tmp_path) == []
     names = {path.name for path in tmp_path.iterdir()}
-    assert names == {"method.toml", "blank.txt", "phenylalanine.txt", "tryptophan.txt"}
+    standards = {"standards.csv", *(f"standard-{level}.txt" for level in range(1, 6))}
+    assert names == {"method.toml", "blank.txt", "phenylalanine.txt", "tryptophan.txt", *standards}
 
 
 def test_ctrl_c_ends_on_a_whole_row_and_starts_no_further_run(tmp_path, monkeypatch):

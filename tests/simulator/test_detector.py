@@ -87,7 +87,7 @@ def test_shipped_scenario_drifts_far_beyond_its_noise():
     ("options", "message"),
     [
         ({"scenario": "tea"}, "Choose from amino-acids"),
-        ({"injection": "tea"}, "Choose from sample, blank"),
+        ({"injection": "tea"}, "Choose from sample, non-racemic, blank"),
         ({"injection": {"tea": 1}}, 'no peak "tea"'),
         ({"injection": {"l_tryptophan": -1}}, "concentration of l_tryptophan is -1"),
         ({"rate_hz": 0}, "rate is 0 Hz"),

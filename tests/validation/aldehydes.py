@@ -35,7 +35,7 @@ def error(concentration, truth):
 
 
 def by_commands(folder):
-    """From `calibrate` and `process`: each R², the mixtures' errors by compound, and absent compounds' results."""
+    """By `calibrate` and `process`: each R², the mixtures' errors, and the results of absent compounds."""
     standards, mixtures = table(folder / "standards.csv"), table(folder / "mixtures.csv")
     with tempfile.TemporaryDirectory() as scratch:
         options = ("--method", folder / "method.toml", "--db", Path(scratch) / "runs.db")

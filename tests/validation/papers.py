@@ -68,18 +68,23 @@ def river_recoveries(name, calibrations, samples, injections=("sample",), text=N
 
 def _river_rows(calibrations):
     for situation in "AB":
-        found = river_recoveries(f"river-{situation.lower()}", calibrations, 2, ("sample", "uneven"))
-        for percent, about in zip(found.values(), ("lowest level", "uneven levels"), strict=True):
+        name = f"river-{situation.lower()}"
+        heights = river_recoveries(name, calibrations, 2, ("sample", "uneven"))
+        areas = river_recoveries(
+            name, calibrations, 2, text=SCENARIOS[name].method.replace('"height"', '"area"')
+        )
+        for about, percent in (
+            ("lowest level", heights["sample"]),
+            ("uneven levels", heights["uneven"]),
+            ("lowest level, by area", areas["sample"]),
+        ):
             means = np.nanmean(percent, axis=0)
-            case = f"River {situation}, {about}"
             yield (
-                f"{case}: the drugs' mean recoveries in {len(percent)} runs",
-                f"{min(means):.1f} to {max(means):.1f}%",
-            )
-            yield (
-                f"{case}: single results within 95 to 105%",
-                f"{(abs(percent - 100) <= 5).sum()} of {percent.size}; {np.isnan(percent).sum()} not detected, "
-                f"the rest {np.nanmin(percent):.0f} to {np.nanmax(percent):.0f}%",
+                f"River {situation}, {about}: recovery in {len(percent)} runs",
+                f"each drug's mean {min(means):.1f} to {max(means):.1f}%; single results "
+                f"{np.nanmin(percent):.0f} to {np.nanmax(percent):.0f}%, "
+                f"{(abs(percent - 100) <= 5).sum()} of "
+                f"{percent.size} within 5%, {np.isnan(percent).sum()} not detected",
             )
 
 

@@ -14,7 +14,7 @@ __all__ = ["DRUGS", "RIVER_A", "RIVER_B"]
 
 _FASTER = 5
 _SIGMA_S = 2.0
-_OVERLAPS_WITHIN_MIN = 0.3
+_OVERLAPS_WITHIN_MIN = 0.4  # or can stray into the window, since retention scatters
 
 
 def _peak(name: str, paper_min: float, mau: float, *bands: tuple[float, float, float]) -> Peak:
@@ -59,7 +59,8 @@ def _spectrum(peak: Peak, file: str) -> str:
     # A drug's background is the blank. The river's compounds stand on its hump as well.
     at_min = peak.apex_min
     beside = f", background_min = [{at_min - 0.2:.2f}, {at_min - 0.13:.2f}]" if peak in _MATRIX else ""
-    return f'{peak.name} = {{ file = "{file}", between_min = [{at_min - 0.03:.2f}, {at_min + 0.03:.2f}]{beside} }}\n'
+    between = f"between_min = [{at_min - 0.03:.2f}, {at_min + 0.03:.2f}]"
+    return f'{peak.name} = {{ file = "{file}", {between}{beside} }}\n'
 
 
 def _analyte(drug: Peak, situation: str) -> str:
@@ -70,6 +71,7 @@ def _analyte(drug: Peak, situation: str) -> str:
         if 0 < abs(peak.apex_min - at_min) < _OVERLAPS_WITHIN_MIN
     ]
     spiked = f'{{ file = "spiked.txt", exclude_min = [{at_min - 0.13:.2f}, {at_min + 0.17:.2f}] }}'
+    # The default ridge is too small for peaks so near the noise.
     noise, more = ('"blank.txt"', "") if situation == "a" else (spiked, "ridge = 1e-4\n")
     if situation == "a":
         near.append('"humic"')
@@ -82,7 +84,8 @@ remove = [{", ".join(near)}]
 {more}
 [analytes.{drug.name}]
 retention_min = {at_min}
-tolerance_min = 0.18
+tolerance_min = 0.24
+response = "height"
 unit = "µg/L"
 """
 
@@ -90,6 +93,7 @@ unit = "µg/L"
 def _method(situation: str) -> str:
     head = f"""\
 # For the simulated scenario "river-{situation}"; the files named here are simulated too.
+# The paper calibrates areas; at these low levels heights scatter half as much.
 name = "river-{situation}"
 range_nm = [200, 350]
 blank = "blank.txt"
