@@ -14,7 +14,7 @@ __all__ = ["DRUGS", "RIVER_A", "RIVER_B"]
 
 _FASTER = 5
 _SIGMA_S = 2.0
-_OVERLAPS_WITHIN_MIN = 0.4  # or can stray into the window, since retention scatters
+_REMOVED_WITHIN_MIN = 0.4  # all that overlaps a drug, or can stray into its window as retention scatters
 
 
 def _peak(name: str, paper_min: float, mau: float, *bands: tuple[float, float, float]) -> Peak:
@@ -68,7 +68,7 @@ def _analyte(drug: Peak, situation: str) -> str:
     near = [
         f'"{peak.name}"'
         for peak in (*DRUGS, *_MATRIX)
-        if 0 < abs(peak.apex_min - at_min) < _OVERLAPS_WITHIN_MIN
+        if 0 < abs(peak.apex_min - at_min) < _REMOVED_WITHIN_MIN
     ]
     spiked = f'{{ file = "spiked.txt", exclude_min = [{at_min - 0.13:.2f}, {at_min + 0.17:.2f}] }}'
     # The default ridge is too small for peaks so near the noise.
