@@ -211,3 +211,13 @@ def test_a_fitted_baseline_takes_out_drift_and_needs_its_own_calibration(pdalive
     late = "SELECT max(abs(value)) FROM trace_values WHERE name = 'drift' AND time_min > 1 GROUP BY version"
     live, _, corrected = (row[0] for row in sql(late))
     assert live > 39 and corrected < 1
+
+
+def test_a_fitted_baseline_that_moves_an_area_says_so(pdalive, measure):
+    values = microau({"s": 1}, minutes=1.4)
+    values += (400_000 * np.sin(np.linspace(0, np.pi, len(values)))).astype(int)[:, None]
+    Path("hump.txt").write_bytes(export(values))
+    (plain,) = pdalive.json("process", "hump.txt", "--method", "m.toml", "--db", "x.db")
+    (fitted,) = pdalive.json("reprocess", "hump", "--method", "m.toml", "--db", "x.db", "--baseline")
+    assert abs(fitted["results"]["s"]["area"] / plain["results"]["s"]["area"] - 1) > 0.05
+    assert any("changes the area of s" in warning for warning in fitted["warnings"])

@@ -16,7 +16,7 @@ def test_a_running_daemon_takes_up_a_calibration_at_its_next_run(lab):
     (lab.folder / "s.csv").write_text("file,analyte,concentration\nstd1,r,1\nstd2,r,2\nstd4,r,4\n")
     lab.command("calibrate", "--method", lab.method, "--standards", "s.csv", "--db", lab.db)
 
-    values, path = microau({"r": 3, "s": 1}, minutes=2), lab.incoming / "sample.txt"
+    values, path = microau({"r": 3, "s": 1}, minutes=3), lab.incoming / "sample.txt"
     append(path, header(len(values)) + rows(values[:700]))
     peak = lab.wait("peak", analyte="r")
     assert (peak["concentration"], peak["unit"]) == (pytest.approx(3, rel=2e-3), "mM")
@@ -38,4 +38,6 @@ def test_spectra_that_the_method_does_not_explain_sound_an_alarm(lab, real_data)
     (lab.incoming / "a.txt").write_bytes(source.read_bytes())
     lab.wait("run.end")
     doubts = {"unknown_interferent", "spectrum_shifted"}
-    assert any(a["code"] in doubts and "paracetamol_desc at 2.0" in a["message"] for a in lab.heard("alarm"))
+    assert any(
+        a["code"] in doubts and '2.060 min on "paracetamol_desc"' in a["message"] for a in lab.heard("alarm")
+    )

@@ -1,13 +1,12 @@
 """One finished run through one method."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
+from pdalive.batch.baseline import with_baseline
 from pdalive.batch.reading import Reading, final_status, stored_twin
 from pdalive.compiled import CompiledMethod
 from pdalive.errors import MethodError, StoreError
@@ -97,7 +96,7 @@ def reprocess_run(
             raise StoreError(f'Run "{run.name}" has no frames. {run.error or ""}')
         compiled = _compiled(method, archive.header(run), run.name)
         if baseline is not None:
-            compiled = _with_baseline(compiled, archive.frames(run), baseline)
+            compiled = with_baseline(compiled, archive.frames(run), run.interval_s, baseline)
         pipeline = Pipeline(compiled, run.interval_s, current_calibrations(archive, compiled))
         return _process_stored(archive, run, pipeline, database, None, reuse)
 
@@ -107,25 +106,6 @@ def _compiled(method: Method, header: Header, place: Path | str) -> CompiledMeth
         return method.compile(header.wavelengths_nm)
     except MethodError as refusal:
         raise MethodError(f"{place}: {refusal}") from refusal
-
-
-def _with_baseline(method: CompiledMethod, blocks: Iterable[Frames], stiffness: float) -> CompiledMethod:
-    """The baseline joins the blank, so it is stored with the method and the pipeline stays as it is."""
-    from pdalive.chemometrics.baseline import fit_baseline
-
-    project, width_s = Pipeline(method).project, method.denoise.peak_width_s
-    traces = Frames.join([Frames(block.time_min, project(block)) for block in blocks])
-    fitted = fit_baseline(traces.time_min, traces.mau, width_s, stiffness)
-    first, last = traces.time_min[[0, -1]]
-    at_min = np.linspace(first, last, min(int(240 * (last - first) / width_s) + 2, len(traces)))
-    parts = [(traces.time_min, fitted)]
-    if method.blank is not None and method.blank_time_min is not None:
-        at_min = np.union1d(at_min, method.blank_time_min)
-        parts.append((method.blank_time_min, method.blank))
-    blank = np.sum(
-        [[np.interp(at_min, times, column) for column in values.T] for times, values in parts], axis=0
-    )
-    return replace(method, blank_time_min=at_min, blank=blank.T, baseline=f"fitted, stiffness {stiffness:g}")
 
 
 def _process_new(

@@ -10,7 +10,7 @@ import numpy as np
 
 from pdalive.errors import FormatError
 from pdalive.formats.cells import is_number, mark_shown, number, separator_of, split_cells
-from pdalive.formats.files import _pieces
+from pdalive.formats.files import read_pieces
 from pdalive.formats.options import SET_DECIMAL, SET_UNIT, ReadOptions, Unit
 from pdalive.formats.reader import NO_OPTIONS
 from pdalive.formats.text import LineSplitter, is_binary, quoted
@@ -70,7 +70,7 @@ def read_chromatogram(path: Path, options: ReadOptions = NO_OPTIONS) -> Chromato
 
 def _lines(path: Path) -> Iterator[str]:
     splitter = LineSplitter()
-    for piece in _pieces(path):
+    for piece in read_pieces(path):
         yield from splitter.feed(piece)
     yield splitter.finish()
 

@@ -62,7 +62,7 @@ def read_blocks(
     path: Path, reader: FrameReader, on_bytes: Callable[[bytes], None] | None = None
 ) -> Iterator[Frames]:
     """A finished file's frames, to the end of `reader.finish()`. `on_bytes` sees each piece first."""
-    for piece in _pieces(path):
+    for piece in read_pieces(path):
         if on_bytes is not None:
             on_bytes(piece)
         yield from reader.feed(piece)
@@ -87,7 +87,7 @@ def run_name(path: Path) -> str:
     return path.stem
 
 
-def _pieces(path: Path) -> Iterator[bytes]:
+def read_pieces(path: Path) -> Iterator[bytes]:
     try:
         with open_shared(path) as file:
             while piece := file.read(_PIECE_BYTES):

@@ -26,6 +26,8 @@ def check_keys(keys: MethodKeys) -> None:
     positive("linear_limit_mau", keys.linear_limit_mau)
     _span("range_nm", keys.range_nm)
     _check_denoise(keys.denoise)
+    _within("purity.tolerance", keys.purity.tolerance, 1e-4, 0.9)
+    _within("purity.spectrum_error", keys.purity.spectrum_error, 1e-4, 0.9)
     _within("peaks.min_snr", keys.peaks.min_snr, 1, 1e9)
     _within("peaks.min_height", keys.peaks.min_height, 0, 1e9)
     if isinstance(keys.blank, RunKeys):

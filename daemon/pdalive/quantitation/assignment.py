@@ -1,5 +1,6 @@
 """Which peak is which analyte. A peak in an analyte's window is held until no larger one can follow."""
 
+import math
 from collections.abc import Mapping
 
 from msgspec.structs import replace
@@ -7,7 +8,14 @@ from msgspec.structs import replace
 from pdalive.compiled import Analyte, CompiledMethod
 from pdalive.quantitation.calibration import Calibration
 from pdalive.quantitation.processing import processing_of
-from pdalive.quantitation.results import calibrated, enantiomers, flagged, measured, relative_to
+from pdalive.quantitation.results import (
+    QUANTIFIABLE_SNR,
+    calibrated,
+    enantiomers,
+    flagged,
+    measured,
+    relative_to,
+)
 from pdalive.reports import PeakReport, Result, Results
 
 # A second peak in the window of this share of the first could as well be the analyte.
@@ -21,6 +29,9 @@ class Assignment:
         # Internal standards first, since the others wait for them.
         self._open = sorted(method.analytes, key=lambda analyte: analyte.name not in self._standards)
         self._held: dict[str, list[PeakReport]] = {analyte.name: [] for analyte in method.analytes}
+        self._closes_min: dict[str, float] = {}
+        self._passed: set[str] = set()
+        self._late: dict[str, float] = {}
         self._results: dict[str, Result] = {}
         self._calibrations = calibrations
         self.stale = {
@@ -35,49 +46,67 @@ class Assignment:
         }
         """The analytes whose calibration was made under other processing, and how it differs."""
 
-    def hold(self, peak: PeakReport) -> bool:
-        """Takes the peak if it may be an analyte's."""
+    def hold(self, peak: PeakReport, settled_min: float) -> bool:
+        """Takes the peak if it may be an analyte's. Its trace was settled to `settled_min` before it came."""
         near = [
-            (distance, analyte.name)
-            for analyte in self._open
+            analyte
+            for analyte in self._method.analytes
             if analyte.trace == peak.trace
-            and (distance := abs(peak.retention_min - analyte.retention_min)) <= analyte.tolerance_min
+            and abs(peak.retention_min - analyte.retention_min) <= analyte.tolerance_min
         ]
-        if near:
-            self._held[min(near)[1]].append(peak)
-        return bool(near)
+        if not near:
+            return False
+        analyte = min(near, key=lambda analyte: abs(peak.retention_min - analyte.retention_min))
+        size = _size(analyte, peak)
+        if settled_min > self._closes_min.get(analyte.name, math.inf):
+            self._late[analyte.name] = max(size, self._late.get(analyte.name, 0.0))
+            return False
+        self._held[analyte.name].append(peak)
+        if size and peak.snr >= QUANTIFIABLE_SNR:
+            # Ruling out a peak of any width takes minutes, so wait only for those like this one.
+            width_min = (peak.width_s or self._method.denoise.peak_width_s) / 60
+            self._closes_min.setdefault(
+                analyte.name, analyte.retention_min + analyte.tolerance_min + 3 * width_min
+            )
+        return True
 
-    def release(
-        self, final_min: Mapping[str, float], span_min: tuple[float, float]
-    ) -> list[list[PeakReport]]:
-        """For each analyte that can now be decided, the peaks of its window.
+    def advance(self, trace: str, final_min: float, settled_min: float) -> None:
+        """All of a trace's peaks before `final_min` are in, and all but very wide ones before `settled_min`."""
+        for analyte in self._open:
+            if analyte.trace == trace and (
+                final_min > analyte.retention_min + analyte.tolerance_min
+                or settled_min > self._closes_min.get(analyte.name, math.inf)
+            ):
+                self._passed.add(analyte.name)
 
-        Each trace's peaks are all in before `final_min`, and `span_min` is what the run covers.
-        """
-        released = []
+    def decided(self, span_min: tuple[float, float]) -> list[list[PeakReport]]:
+        """For each analyte that can now be decided, the peaks of its window. The run covers `span_min`."""
+        windows = []
         for analyte in list(self._open):
-            passed = final_min[analyte.trace] > analyte.retention_min + analyte.tolerance_min
-            if passed and analyte.internal_standard in (None, *self._results):
+            if analyte.name in self._passed and analyte.internal_standard in (None, *self._results):
                 self._open.remove(analyte)
-                released.append(self._decide(analyte, self._held.pop(analyte.name), span_min))
-        return released
+                windows.append(self._decide(analyte, self._held.pop(analyte.name), span_min))
+        return windows
 
     def results(self) -> Results:
-        """Once every analyte has been released."""
-        analytes = {analyte.name: self._results[analyte.name] for analyte in self._method.analytes}
+        """Once every analyte has been decided."""
+        analytes = {}
+        for analyte in self._method.analytes:
+            result = self._results[analyte.name]
+            size = (result.area if analyte.response == "area" else result.height) or 0.0
+            rival = self._late.get(analyte.name, 0.0) > _RIVAL * size
+            analytes[analyte.name] = flagged(result, "several_peaks") if rival else result
         pairs = {name: enantiomers(pair, analytes) for name, pair in self._method.enantiomers.items()}
         return Results(analytes, pairs)
 
     def _decide(
         self, analyte: Analyte, peaks: list[PeakReport], span_min: tuple[float, float]
     ) -> list[PeakReport]:
-        size = "area" if analyte.response == "area" else "height"
-        real = [
-            peak for peak in peaks if peak.height > 0 and getattr(peak, size) > 0 and "leak" not in peak.flags
-        ]
-        real.sort(key=lambda peak: -getattr(peak, size))
+        real = sorted(
+            (peak for peak in peaks if _size(analyte, peak)), key=lambda peak: -_size(analyte, peak)
+        )
         if real:
-            rival = len(real) > 1 and getattr(real[1], size) > _RIVAL * getattr(real[0], size)
+            rival = len(real) > 1 and _size(analyte, real[1]) > _RIVAL * _size(analyte, real[0])
             result = measured(analyte, real[0], ("several_peaks",) if rival else ())
         else:
             seen = span_min[0] <= analyte.retention_min <= span_min[1] - analyte.tolerance_min
@@ -108,3 +137,10 @@ class Assignment:
         if analyte.name in self._calibrations:
             return calibrated(result, self._calibrations[analyte.name])
         return result if result.response is None else flagged(result, "not_calibrated")
+
+
+def _size(analyte: Analyte, peak: PeakReport) -> float:
+    """Zero for a peak that cannot be the analyte."""
+    if peak.height <= 0 or "leak" in peak.flags:
+        return 0.0
+    return max(peak.area if analyte.response == "area" else peak.height, 0.0)

@@ -133,6 +133,8 @@ def choose_calibrations(
 
 def _usable(analyte: Analyte, standards: Sequence[Standard]) -> tuple[list[Standard], list[str]]:
     kept, warnings = [], []
+    if analyte.through_zero and analyte.response == "peak-to-peak":
+        warnings.append("peak-to-peak holds some of the main peak's curvature, so it needs an intercept.")
     for standard in standards:
         flags = set(standard.result.flags)
         if faults := flags & _UNUSABLE:

@@ -19,7 +19,7 @@ from pdalive.reports import PeakReport, Results
 
 # Live samples come one by one, and looking for peaks after each would cost more than all else.
 _LOOK_EVERY_S = 0.25
-_ALARMING_SNR = 10
+_ALARMING_SNR, _ALARMING_SHARE = 10, 0.05
 _ALARMS = ("unknown_interferent", "spectrum_shifted")
 
 
@@ -103,22 +103,27 @@ class PeakTable:
     def _report(self, ended: bool) -> list[PeakReport]:
         # The spectra beside a peak are its background, so they must be in before it is checked.
         checkable_min = math.inf if ended else self._span_min[1] - self._method.denoise.peak_width_s / 60
-        given, final_min = [], {}
+        given, final_min = [], []
         for column, (trace, unchecked) in enumerate(zip(self._method.traces, self._unchecked, strict=True)):
             while unchecked and unchecked[0].baseline_min[1] <= checkable_min:
-                if not self._assignment.hold(peak := self._checked(column, unchecked.popleft())):
+                peak = self._checked(column, found := unchecked.popleft())
+                if not self._assignment.hold(peak, found.settled_min):
                     given.append(peak)
-                    unnamed = all(analyte.trace != trace.name for analyte in self._method.analytes)
-                    self._sound(peak, unnamed and "leak" not in peak.flags)
-            horizon_min = math.inf if ended else self._finders[column].horizon_min
-            final_min[trace.name] = min([horizon_min, *(peak.baseline_min[0] for peak in unchecked)])
-        for window in self._assignment.release(final_min, self._span_min):
+                    self._sound(peak, self._stands_out(trace, peak))
+            finder = self._finders[column]
+            final_min.append(
+                min([math.inf if ended else finder.horizon_min, *(p.baseline_min[0] for p in unchecked)])
+            )
+            self._assignment.advance(
+                trace.name, final_min[-1], (unchecked[0] if unchecked else finder).settled_min
+            )
+        for window in self._assignment.decided(self._span_min):
             given += window
             for peak in window:
                 self._sound(peak, peak.analyte is not None or not any(other.analyte for other in window))
-        self._checks.forget_before(min(final_min.values()))
+        self._checks.forget_before(min(final_min))
         if self._purity is not None and not ended:
-            self._purity.forget_before(min(final_min.values()))
+            self._purity.forget_before(min(final_min))
         self._peaks += given
         return given
 
@@ -152,12 +157,19 @@ class PeakTable:
             flags=(*flags, *(verdict.flags if verdict else ())),
         )
 
+    def _stands_out(self, trace: Trace, peak: PeakReport) -> bool:
+        """Whether a peak that is no analyte's would be taken for its trace's target."""
+        if trace.target is None or any(analyte.trace == trace.name for analyte in self._method.analytes):
+            return False
+        reference_mau = self._method.spectra[trace.target].max()
+        return bool("leak" not in peak.flags and peak.height >= _ALARMING_SHARE * reference_mau)
+
     def _sound(self, peak: PeakReport, matters: bool) -> None:
         """Every doubtful peak is flagged, but only one that somebody may report is worth an alarm."""
         message = self._doubts.pop((peak.trace, peak.number), None)
         if message and matters and (peak.analyte or peak.snr >= _ALARMING_SNR):
             code = next(flag for flag in peak.flags if flag in _ALARMS)
-            notice = Notice(code, f"{peak.analyte or peak.trace} at {peak.retention_min:.3f} min: {message}")
+            notice = Notice(code, f"{peak.analyte}: {message}" if peak.analyte else message)
             self._peak_notices.append(notice)
             self._new_notices.append(notice)
 

@@ -6,7 +6,7 @@ from pdalive.compiled import Analyte
 from pdalive.quantitation.calibration import POOR_R2, Calibration
 from pdalive.reports import Enantiomers, PeakReport, Result
 
-_QUANTIFIABLE_SNR = 10
+QUANTIFIABLE_SNR = 10
 # So that a repeat of the highest or lowest standard is not flagged every other time.
 _RANGE_SLACK = 0.05
 # What is wrong with one peak is wrong with a ratio to it.
@@ -18,7 +18,7 @@ _CARRIED = {
 
 def measured(analyte: Analyte, peak: PeakReport, flags: tuple[str, ...]) -> Result:
     """A result without a concentration yet."""
-    weak = ("below_loq",) if peak.snr < _QUANTIFIABLE_SNR else ()
+    weak = ("below_loq",) if peak.snr < QUANTIFIABLE_SNR else ()
     return Result(
         trace=analyte.trace,
         retention_min=peak.retention_min,
@@ -72,7 +72,7 @@ def enantiomers(names: tuple[str, str], results: dict[str, Result]) -> Enantiome
     pair = [results[name] for name in names]
     first, second = (result.area or 0.0 for result in pair)
     flags = [flag for result in pair for flag in result.flags if flag in _CARRIED | {"fused"}]
-    flags += ["below_loq" for result in pair if result.snr is not None and result.snr < _QUANTIFIABLE_SNR]
+    flags += ["below_loq" for result in pair if result.snr is not None and result.snr < QUANTIFIABLE_SNR]
     known = "outside_run" not in flags
     if known and not (first and second):
         flags.append("not_detected")

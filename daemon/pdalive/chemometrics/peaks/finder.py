@@ -28,6 +28,8 @@ class PeakFinder:
         """`width_s` is the narrowest peak's width at half height."""
         self.horizon_min = -math.inf
         """No peak yet to be given has its apex or the start of its baseline before this."""
+        self.settled_min = -math.inf
+        """All that could be seen before this has been given. Only a far wider peak may yet be told there."""
         self._width_s = width_s
         self._settings = settings
         self._window: Window | None = None
@@ -72,6 +74,7 @@ class PeakFinder:
         found = search(window, self._settings.min_snr, ended=False)
         self._held += found.peaks
         peaks = self._release(window.time_min(found.open_from))
+        self.settled_min = max(self.settled_min, window.time_min(found.open_from))
         size = len(window.cells)
         window.forget(max(min(size - _KEPT, found.open_from - _KEPT // 4), size - _LONGEST, 0))
         self.horizon_min = min([window.time_min(0), *(peak.baseline_min[0] for peak in self._held)])
@@ -85,6 +88,6 @@ class PeakFinder:
             late = self._last is not None and peak.retention_min <= self._last.retention_min
             if late or peak.snr < self._settings.min_snr or abs(peak.height) < self._settings.min_height:
                 continue
-            self._last = replace(peak, resolution=resolution(self._last, peak))
+            self._last = replace(peak, resolution=resolution(self._last, peak), settled_min=self.settled_min)
             peaks.append(self._last)
         return peaks

@@ -1,5 +1,6 @@
 """What is known of one peak of one trace."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -40,3 +41,5 @@ class Measured:
     """A drop line parts it from a neighbour."""
     truncated: bool = False
     """The run's start or end cuts it."""
+    settled_min: float = -math.inf
+    """Its finder's `settled_min` before it was given."""

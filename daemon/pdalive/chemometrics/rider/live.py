@@ -42,6 +42,8 @@ class RiderFinder:
         """No peak yet to be given has its apex or the start of its baseline before this."""
         return min(self._now_min, self._opening_min(_REACH))
 
+    settled_min = horizon_min
+
     def feed(self, time_min: Array, raw: Array, denoised: Array) -> list[Measured]:
         """All of shape (samples,); `denoised` is the second derivative of `raw`."""
         if not len(time_min):
