@@ -71,7 +71,7 @@ class Assignment:
         return True
 
     def advance(self, trace: str, final_min: float, settled_min: float) -> None:
-        """All of a trace's peaks before `final_min` are in, and all but very wide ones before `settled_min`."""
+        """A trace has given all peaks before `final_min`, and all but very wide ones before `settled_min`."""
         for analyte in self._open:
             if analyte.trace == trace and (
                 final_min > analyte.retention_min + analyte.tolerance_min
