@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import os
 import re
 import tomllib
 from collections.abc import Iterable
@@ -13,7 +14,7 @@ from msgspec import inspect as shapes
 
 from pdalive.errors import SettingsError
 
-__all__ = ["load_toml", "parse_toml", "read_text", "suggest"]
+__all__ = ["load_toml", "parse_toml", "path_beside", "read_text", "suggest"]
 
 T = TypeVar("T")
 
@@ -73,6 +74,26 @@ def parse_toml(text: str, source: str, kind: type[T], error: type[SettingsError]
         cause, _, key = str(fault).partition(" - at `$.")
         place = f"{source}, {key.rstrip('`')}" if key else source
         raise error(f"{place}: {cause.rstrip('.')}. Correct the value.") from None
+
+
+def path_beside(folder: Path, typed: str) -> Path:
+    """A path typed in a file that lies in `folder`. One typed on Windows means the same on Linux.
+
+    Either slash parts folders, and letter case is put right where only that keeps a file from being found.
+    """
+    # Explorer's "Copy as path" adds the quotes.
+    path = folder / os.path.expanduser(typed.strip().strip('"').replace("\\", "/"))
+    if os.path.exists(path):
+        return path
+    found = Path()
+    for part in path.parts:
+        try:
+            names = [] if os.path.exists(found / part) else os.listdir(found)
+        except (OSError, ValueError):
+            names = []
+        alike = [name for name in names if name.casefold() == part.casefold()]
+        found /= alike[0] if len(alike) == 1 else part
+    return found
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
