@@ -62,6 +62,8 @@ class CompiledMethod:
     blank_time_min: Array | None = None
     blank: Array | None = None
     """Shape (blank frames, traces): the blank run through the weights."""
+    blank_run: str | None = None
+    """The blank's id, where a sequence has put it in place of the method's own."""
     spectra: dict[str, Array] = field(default_factory=dict)
     """The reference spectra on `wavelengths_nm`, in mAU; zero outside `range_nm`."""
     analytes: tuple[Analyte, ...] = ()

@@ -23,10 +23,8 @@ __all__ = [
     "topic",
 ]
 
-DEFAULT_PUBLISH = "tcp://127.0.0.1:5556"
-DEFAULT_QUERY = "tcp://127.0.0.1:5557"
-
 Status = Literal["running", "complete", "incomplete", "failed"]
+Role = Literal["sample", "blank", "standard"]
 
 
 class TraceInfo(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -48,6 +46,8 @@ class Heartbeat(_Message, frozen=True, kw_only=True, tag="heartbeat"):
     frames: int
     alarms: list[str] = []
     """The codes of faults that still hold."""
+    backlog: int = 0
+    """Files that wait for their turn."""
 
 
 class RunStart(_Message, frozen=True, kw_only=True, tag="run.start"):
@@ -58,6 +58,8 @@ class RunStart(_Message, frozen=True, kw_only=True, tag="run.start"):
     rate_hz: float | None
     traces: dict[str, TraceInfo]
     delay_s: float
+    role: Role = "sample"
+    injected_at: str | None = None
     resumed_at: int | None = None
     """Set when a run goes on after a restart or after its end: samples are sent from this index."""
 

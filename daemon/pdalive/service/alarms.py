@@ -3,6 +3,7 @@
 import logging
 
 from pdalive.protocol import Alarm
+from pdalive.service.attachment import Attachment
 from pdalive.service.publisher import Publisher
 from pdalive.store.recorder import Journal
 
@@ -10,8 +11,9 @@ log = logging.getLogger("pdalive")
 
 
 class Alarms:
-    def __init__(self, publisher: Publisher, journal: Journal) -> None:
+    def __init__(self, publisher: Publisher, journal: Journal, attachments: list[Attachment]) -> None:
         self._publisher, self._journal = publisher, journal
+        self._attachments = attachments
         self._held: dict[tuple[str, str], str] = {}
 
     @property
@@ -23,6 +25,8 @@ class Alarms:
         """Something has happened."""
         log.warning("%s: %s", code, message)
         self._journal.event("alarm", code, message, run)
+        for attachment in self._attachments:
+            attachment.alarm(code)
         self._publisher.send(
             Alarm(instrument=self._publisher.instrument, run=run, code=code, message=message)
         )

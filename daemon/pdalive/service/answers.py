@@ -51,6 +51,8 @@ class Answers:
                 rate_hz=header.rate_hz(first),
                 traces=archive.traces(analysis) if analysis else {},
                 delay_s=analysis.delay_s if analysis else 0.0,
+                role=run.role,
+                injected_at=run.injected_at,
             )
             results = archive.results(analysis) if analysis else Results()
             end = RunEnd(

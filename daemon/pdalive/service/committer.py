@@ -4,6 +4,7 @@ import time
 
 from pdalive.errors import StoreError
 from pdalive.service.alarms import Alarms
+from pdalive.service.attachment import Attachment
 from pdalive.store.connection import DiskFullError, LockedError
 from pdalive.store.database import Database, Recorder
 from pdalive.store.recorder import Journal
@@ -19,8 +20,11 @@ _CODES = {LockedError: "database_locked", DiskFullError: "disk_full", StoreError
 
 
 class Committer:
-    def __init__(self, database: Database, journal: Journal, alarms: Alarms) -> None:
+    def __init__(
+        self, database: Database, journal: Journal, alarms: Alarms, attachments: list[Attachment]
+    ) -> None:
         self._database, self._journal, self._alarms = database, journal, alarms
+        self._attachments = attachments
         self._dirty: dict[Recorder, None] = {}
         self._due = 0.0
         self._failing_since: float | None = None
@@ -61,6 +65,8 @@ class Committer:
         except StoreError as error:
             self._failed(error, now)
             return
+        for attachment in self._attachments:
+            attachment.committed(time.monotonic() - now)
         self._dirty.clear()
         self._failing_since = None
         for code in _CODES.values():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdalive.frames import Frames
-from pdalive.service.station import Steps
+from pdalive.service.background import Steps
 from pdalive.sources.growing_file import GrowingFile
 from pdalive.store import Archive, Run
 from pdalive.store.identity import equal_frames

@@ -1,12 +1,19 @@
 """The daemon's config file. docs/config.md describes each key."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from pdalive.errors import SettingsError
 from pdalive.formats import ReadOptions
-from pdalive.protocol import DEFAULT_PUBLISH, DEFAULT_QUERY
-from pdalive.tomlfile import load_toml
+from pdalive.service.logs import Log
+from pdalive.service.metrics.settings import Metrics
+from pdalive.service.rules import Rule
+from pdalive.service.serial.settings import Serial
+from pdalive.stream_settings import Stream
+from pdalive.tomlfile import load_toml, path_beside
+
+__all__ = ["Config", "Stream", "Watch", "load_config"]
 
 
 @dataclass(frozen=True)
@@ -16,14 +23,8 @@ class Watch:
 
 
 @dataclass(frozen=True)
-class Stream:
-    publish: str = DEFAULT_PUBLISH
-    query: str = DEFAULT_QUERY
-
-
-@dataclass(frozen=True)
-class Metrics:
-    listen: str = "127.0.0.1:9556"
+class Sequence:
+    min_levels: int = 3
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Config:
     stream: Stream = field(default_factory=Stream)
     metrics: Metrics | None = None
     read: ReadOptions | None = None
+    rules: tuple[Rule, ...] = ()
+    sequence: Sequence = field(default_factory=Sequence)
+    serial: Serial = field(default_factory=Serial)
+    log: Log = field(default_factory=Log)
 
 
 def load_config(path: Path) -> Config:
@@ -42,13 +47,27 @@ def load_config(path: Path) -> Config:
     config, _ = load_toml(path, Config)
     if config.watch.idle_timeout_s <= 0:
         raise SettingsError(f"{path}, watch.idle_timeout_s: it must be above 0. 30 suits most instruments.")
+    for number, rule in enumerate(config.rules, 1):
+        rule.check(f"{path}, rules[{number}]")
+    for key, table in (
+        ("stream", config.stream),
+        ("metrics", config.metrics),
+        ("serial", config.serial),
+        ("log", config.log),
+    ):
+        if table is not None:
+            table.check(f"{path}, {key}")
+    absolute: Config = _absolute(config, "", path.parent)
+    return absolute
 
-    def beside(name: str) -> str:
-        return str((path.parent / name).resolve())
 
-    return replace(
-        config,
-        database=beside(config.database),
-        method=config.method and beside(config.method),
-        watch=replace(config.watch, folder=beside(config.watch.folder)),
-    )
+def _absolute(value: Any, key: str, folder: Path) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_absolute(item, key, folder) for item in value)
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(
+            value, **{f.name: _absolute(getattr(value, f.name), f.name, folder) for f in fields(value)}
+        )
+    if isinstance(value, str) and key.rpartition("_")[2] in ("database", "method", "folder", "file"):
+        return str(path_beside(folder, value).resolve())
+    return value

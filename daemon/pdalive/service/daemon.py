@@ -8,21 +8,25 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 import filelock
-import zmq
 
 from pdalive.errors import StoreError
-from pdalive.method import default_method, load_method
 from pdalive.protocol import Heartbeat
+from pdalive.service import systemd
 from pdalive.service.alarms import Alarms
+from pdalive.service.attachment import Attachment
+from pdalive.service.background import Background
 from pdalive.service.committer import Committer
 from pdalive.service.config import Config, Stream
 from pdalive.service.intake import Intake
 from pdalive.service.live_run import LiveRun
-from pdalive.service.publisher import QUEUE_MESSAGES, Publisher
+from pdalive.service.methods import Methods, load_methods
+from pdalive.service.metrics import attach as metrics
+from pdalive.service.publisher import Publisher
 from pdalive.service.query_server import QueryServer
-from pdalive.service.sockets import endpoint, listen
+from pdalive.service.serial import attach as serial
+from pdalive.service.sockets import listening
 from pdalive.service.station import Station
-from pdalive.store import Archive, read_stored_run
+from pdalive.store import Archive
 from pdalive.store.database import Database
 from pdalive.store.recorder import Journal
 
@@ -46,12 +50,16 @@ class Daemon:
         """Serves until `stop`. A run that is still going stays `running`, and the next start resumes it."""
         with ExitStack() as stack:
             station, queries, bound = self._open(stack)
+            for attach in (serial.attach, metrics.attach, systemd.attach):
+                station.attachments.extend(stack.enter_context(closing(each)) for each in attach(station))
             for run in station.archive.runs_where("status = 'running'"):
                 self._open_runs[run.id] = LiveRun(station, run)
-            intake = stack.enter_context(closing(Intake(station, self._open_runs, self._wake.set)))
+            intake = stack.enter_context(closing(Intake(station, self._open_runs)))
             log.info("Watching %s; publishing on %s", self._config.watch.folder, bound.publish)
-            station.journal.event("daemon", "started", f"Started with method {station.method.name}")
-            queries.start(self._heartbeat(station))
+            station.journal.event("daemon", "started", f"Started, watching {self._config.watch.folder}")
+            queries.start(self._heartbeat(station, intake))
+            for attachment in station.attachments:
+                attachment.ready()
             if on_ready is not None:
                 on_ready(bound)
             self._loop(station, intake, queries)
@@ -61,9 +69,7 @@ class Daemon:
 
     def _open(self, stack: ExitStack) -> tuple[Station, QueryServer, Stream]:
         config = self._config
-        method = load_method(Path(config.method), read_stored_run) if config.method else default_method()
-        for warning in method.warnings:
-            log.warning("%s", warning)
+        loaded = load_methods(config)
         database = stack.enter_context(Database(Path(config.database)))
         try:
             stack.enter_context(filelock.FileLock(f"{database.path.resolve()}-daemon.lock", timeout=0))
@@ -73,18 +79,30 @@ class Daemon:
                 "instrument a database of its own."
             ) from error
         archive = stack.enter_context(Archive(database.path))
-        context = zmq.Context()
-        stack.callback(context.term)
-        out = stack.enter_context(
-            listen(context, zmq.PUB, config.stream.publish, "stream.publish", QUEUE_MESSAGES)
-        )
-        asked = stack.enter_context(listen(context, zmq.ROUTER, config.stream.query, "stream.query", 8))
-        bound = Stream(endpoint(out), endpoint(asked))
+        out, asked, bound = stack.enter_context(listening(config.stream))
         queries = stack.enter_context(closing(QueryServer(asked, database.path, bound.publish)))
-        publisher, journal = Publisher(out, config.instrument), Journal()
-        alarms = Alarms(publisher, journal)
-        committer = Committer(database, journal, alarms)
-        return Station(config, method, archive, journal, committer, publisher, alarms), queries, bound
+        attachments: list[Attachment] = []
+        publisher, journal, background = (
+            Publisher(out, config.instrument),
+            Journal(),
+            Background(self._wake.set),
+        )
+        alarms = Alarms(publisher, journal, attachments)
+        committer = Committer(database, journal, alarms, attachments)
+        methods = Methods(config, loaded, background, journal, alarms)
+        station = Station(
+            config,
+            methods,
+            archive,
+            journal,
+            committer,
+            publisher,
+            alarms,
+            attachments,
+            background,
+            self._wake.set,
+        )
+        return station, queries, bound
 
     def _loop(self, station: Station, intake: Intake, queries: QueryServer) -> None:
         next_beat = 0.0
@@ -92,14 +110,17 @@ class Daemon:
             self._wake.clear()
             if time.monotonic() >= next_beat:
                 next_beat = time.monotonic() + 1.0
-                queries.heartbeat = self._heartbeat(station)
+                station.methods.review()
+                queries.heartbeat = self._heartbeat(station, intake)
                 station.publisher.send(queries.heartbeat)
-            sleep_s = intake.step()
+                for attachment in station.attachments:
+                    attachment.heartbeat(queries.heartbeat)
+            sleep_s = min([intake.step(), *(attachment.step() for attachment in station.attachments)])
             station.committer.tick()
             if sleep_s:
                 self._wake.wait(max(0.0, min(sleep_s, next_beat - time.monotonic())))
 
-    def _heartbeat(self, station: Station) -> Heartbeat:
+    def _heartbeat(self, station: Station, intake: Intake) -> Heartbeat:
         current = max(self._open_runs.values(), key=lambda live: live.fed_at, default=None)
         return Heartbeat(
             instrument=self._config.instrument,
@@ -107,4 +128,5 @@ class Daemon:
             run=current.run.id if current else None,
             frames=current.run.frames if current else 0,
             alarms=station.alarms.codes,
+            backlog=intake.backlog,
         )

@@ -7,20 +7,24 @@ new header is the run that it was, and a file with other frames is a new run wha
 import logging
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from pdalive.batch.reading import final_status
 from pdalive.errors import NotARunError
 from pdalive.formats import run_name
 from pdalive.frames import Frames
+from pdalive.service.arrival import Arrival
+from pdalive.service.background import Steps
 from pdalive.service.comparison import Overlap, compare
 from pdalive.service.live_run import LiveRun
-from pdalive.service.station import Station, Steps
+from pdalive.service.station import Station
 from pdalive.sources.growing_file import GrowingFile
 from pdalive.sources.tail import RewrittenError, Stamp, stamp_of
 from pdalive.store import Run
 from pdalive.store.identity import signature
 from pdalive.store.recorder import RunRecorder
+from pdalive.store.rows import timestamp
 
 log = logging.getLogger("pdalive")
 
@@ -30,11 +34,19 @@ _UNREADABLE_ALARM_S = 2.0
 
 
 class Follower:
-    def __init__(self, station: Station, path: Path, open_runs: dict[str, LiveRun]) -> None:
-        self.path = path
+    def __init__(
+        self,
+        station: Station,
+        arrival: Arrival,
+        open_runs: dict[str, LiveRun],
+        turn: Callable[["Follower"], Steps[str | None]],
+    ) -> None:
+        """`turn` waits for the files that must come first, and gives a warning if it did not."""
+        self.arrival, self.path, self._turn = arrival, Path(arrival.path), turn
         self.passed_over: NotARunError | None = None
         self._station, self._open_runs = station, open_runs
         self._live: LiveRun | None = None
+        self._out_of_turn: str | None = None
         self._unreadable_since: float | None = None
         self.file = self._open()
 
@@ -61,6 +73,7 @@ class Follower:
     def _take(self) -> Steps[None]:
         mark = yield from self._peek()
         header = self.file.reader.header
+        self._out_of_turn = yield from self._turn(self)
         tried: set[str] = set()
         while run := next((run for run in self._candidates(mark) if run.id not in tried), None):
             tried.add(run.id)
@@ -74,8 +87,11 @@ class Follower:
                 origin="watch",
                 path=str(self.path),
                 signature=mark,
+                modified_at=timestamp(self.arrival.modified_ns / 1e9),
             )
             self._claim(run).begin(header)
+            if self._out_of_turn:
+                self._station.alarms.sound("out_of_sequence", self._out_of_turn, run.id)
             self.file.rewind()
             yield from self._record(None)
         if self.file.error is not None:
@@ -161,7 +177,7 @@ class Follower:
         live, file = self._live, self.file
         assert live is not None
         if first is not None:
-            live.feed(first)
+            yield from live.feed(first, backlog=True)
         for block in file.blocks:
             if isinstance(block, bool):
                 yield block
@@ -169,7 +185,7 @@ class Follower:
                     yield False
             else:
                 live.run.position = file.position
-                live.feed(block)
+                yield from live.feed(block, file.behind)
         self._describe_source(live.run)
         live.run.error = str(file.error) if file.error else None
         yield from live.end(final_status(file.reader, live.run.frames, file.error))
@@ -180,7 +196,7 @@ class Follower:
         header = self.file.reader.header
         run.path, run.position, run.sha256 = str(self.path), self.file.position, self.file.sha256
         run.declared_frames = header.declared_frames if header else None
-        run.warnings = list(self.file.reader.warnings)
+        run.warnings = [*self.file.reader.warnings, *filter(None, [self._out_of_turn])]
 
     def _note_source(self, run: Run) -> None:
         """Keeps an ended run's path and checksum up with its file."""
@@ -205,7 +221,7 @@ class Follower:
 
     def _open(self) -> GrowingFile:
         idle_s = self._station.config.watch.idle_timeout_s
-        return GrowingFile(self.path, self._station.read_options, idle_s, self._on_read)
+        return GrowingFile(self.path, self._station.read_options(run_name(self.path)), idle_s, self._on_read)
 
     def _stamp(self) -> Stamp | None:
         try:
@@ -220,7 +236,7 @@ class Follower:
                 self._unreadable_since = None
                 alarms.clear("file_unreadable", str(self.path))
             return
-        if not os.path.isdir(self._station.config.watch.folder):
+        if not os.path.isdir(self.arrival.root):
             return
         if isinstance(error, FileNotFoundError | NotADirectoryError | IsADirectoryError):
             raise FileNotFoundError from error

@@ -6,13 +6,16 @@ import os
 import stat
 import time
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from pdalive.formats import run_name
+from pdalive.service.arrival import Arrival
+from pdalive.service.background import Steps
 from pdalive.service.follower import Follower
 from pdalive.service.live_run import LiveRun
-from pdalive.service.station import Station, Steps
+from pdalive.service.rules import role_of
+from pdalive.service.station import Station
 from pdalive.sources.folder import WatchedFolder
 from pdalive.sources.tail import SLICE_BYTES, Stamp
 
@@ -23,6 +26,8 @@ _POLL_S, _QUIET_POLL_S, _IDLE_S = 0.01, 0.05, 0.25
 _QUIET_AFTER_S = 3.0
 _BACKLOG_AT_ONCE, _FILES_AT_ONCE = 32, 128
 _RETRY_S = 30.0
+# A sample that is running now waits this long for a backlog's blanks and standards.
+_TURN_S = 10.0
 
 
 @dataclass
@@ -33,13 +38,17 @@ class _Task:
 
 
 class Intake:
-    def __init__(self, station: Station, open_runs: dict[str, LiveRun], wake: Callable[[], None]) -> None:
+    def __init__(self, station: Station, open_runs: dict[str, LiveRun]) -> None:
         self._station, self._open_runs = station, open_runs
         rows = station.archive.select("SELECT path, size, mtime_ns FROM files")
         self._done: dict[str, Stamp] = {row[0]: (row[1], row[2]) for row in rows}
-        self._folder = WatchedFolder(Path(station.config.watch.folder), self._done, wake)
+        roots = [
+            Path(station.config.watch.folder),
+            *(root for each in station.attachments for root in each.folders),
+        ]
+        self._folders = [WatchedFolder(root, self._done, station.wake) for root in roots]
         self._tasks: dict[str, _Task] = {}
-        self._queue: dict[str, Stamp] = {}
+        self._queue: dict[str, Arrival] = {}
         self._sorted = True
         self._passed_over: set[str] = set()
         self._not_before: dict[str, float] = {}
@@ -47,8 +56,8 @@ class Intake:
         self._next_review = 0.0
         for live in open_runs.values():
             self._done.pop(live.run.path, None)
-            if live.run.origin == "watch" and os.path.isfile(live.run.path):
-                self._follow(live.run.path)
+            if live.run.origin == "watch" and (arrival := self._arrival(live.run.path)):
+                self._follow(arrival)
 
     @property
     def backlog(self) -> int:
@@ -57,8 +66,9 @@ class Intake:
 
     def step(self) -> float:
         """Reads what is new, and one slice of the backlog. Gives how long the loop may sleep."""
-        for path in self._folder.changes():
-            self._consider(path)
+        for folder in self._folders:
+            for path in folder.changes():
+                self._consider(path)
         if time.monotonic() >= self._next_review:
             self._review()
         self._admit()
@@ -69,40 +79,86 @@ class Intake:
         return self._sleep_s()
 
     def close(self) -> None:
-        self._folder.close()
+        for folder in self._folders:
+            folder.close()
+
+    @property
+    def _scanning(self) -> bool:
+        return any(folder.scanning for folder in self._folders)
+
+    def _arrival(self, path: str) -> Arrival | None:
+        """None where there is nothing new to read."""
+        try:
+            status = os.stat(path)
+        except OSError:
+            return None
+        if not stat.S_ISREG(status.st_mode) or (status.st_size, status.st_mtime_ns) == self._done.get(path):
+            return None
+        file = Path(path)
+        root = next(
+            (folder.root for folder in self._folders if file.is_relative_to(folder.root)), file.parent
+        )
+        role = role_of(self._station.config.rules, run_name(file))
+        return Arrival(status.st_mtime_ns, path, status.st_size, root, role)
 
     def _consider(self, path: str) -> None:
         if path in self._tasks or time.monotonic() < self._not_before.get(path, 0.0):
             return
-        try:
-            status = os.stat(path)
-        except OSError:
+        if (arrival := self._arrival(path)) is None:
             return
-        stamp = status.st_size, status.st_mtime_ns
-        if not stat.S_ISREG(status.st_mode) or stamp == self._done.get(path):
-            return
-        just_begun = status.st_size < SLICE_BYTES and abs(time.time() - status.st_mtime) < _QUIET_AFTER_S
-        grows = self._queue.get(path, stamp) != stamp or path in self._recent
+        just_begun = (
+            arrival.size < SLICE_BYTES and abs(time.time() - arrival.modified_ns / 1e9) < _QUIET_AFTER_S
+        )
+        grows = self._queue.get(path, arrival).size != arrival.size or path in self._recent
         if (just_begun or grows) and len(self._tasks) < _FILES_AT_ONCE:
-            self._follow(path)
+            self._follow(arrival)
         else:
-            self._sorted &= path in self._queue
-            self._queue[path] = stamp
+            self._sorted &= self._queue.get(path) == arrival
+            self._queue[path] = arrival
+
+    def _next_in_queue(self) -> Arrival | None:
+        """The backlog goes oldest first, once the folder has been seen whole."""
+        if not self._queue or self._scanning:
+            return None
+        if not self._sorted:
+            self._queue = {arrival.path: arrival for arrival in sorted(self._queue.values())}
+            self._sorted = True
+        oldest = next(iter(self._queue.values()))
+        # Later files may be waiting for this one, so they take no place from it.
+        ahead = sum(follower.arrival < oldest for follower in self._followers())
+        return oldest if ahead < _BACKLOG_AT_ONCE else None
 
     def _admit(self) -> None:
-        """The backlog goes one file after another, oldest first, once the folder has been seen whole."""
-        if not self._queue or self._folder.scanning or len(self._tasks) >= _BACKLOG_AT_ONCE:
-            return
-        if not any(task.busy for task in self._tasks.values()):
-            if not self._sorted:
-                self._queue = dict(sorted(self._queue.items(), key=lambda item: (item[1][1], item[0])))
-                self._sorted = True
-            self._follow(next(iter(self._queue)))
+        if not any(task.busy for task in self._tasks.values()) and (arrival := self._next_in_queue()):
+            self._follow(arrival)
 
-    def _follow(self, path: str) -> None:
-        self._queue.pop(path, None)
-        follower = Follower(self._station, Path(path), self._open_runs)
-        self._tasks[path] = _Task(follower.steps(), follower)
+    def _follow(self, arrival: Arrival) -> None:
+        self._queue.pop(arrival.path, None)
+        follower = Follower(self._station, arrival, self._open_runs, self._turn)
+        self._tasks[arrival.path] = _Task(follower.steps(), follower)
+
+    def _followers(self) -> list[Follower]:
+        return [task.follower for task in self._tasks.values() if task.follower]
+
+    def _turn(self, follower: Follower) -> Steps[str | None]:
+        """Waits for the files that must come before `follower`'s, or gives the warning that it has not."""
+        mine, began = follower.arrival, time.monotonic()
+        if not any(rule.role for rule in self._station.config.rules):
+            return None
+        while True:
+            earlier = [other for other in self._followers() if mine.must_follow(other.arrival)]
+            for other in earlier:
+                other.file.overtaken = True
+            if not (earlier or self._scanning or any(map(mine.must_follow, self._queue.values()))):
+                return None
+            if mine.role == "sample" and time.monotonic() - began > _TURN_S:
+                now = self._arrival(mine.path)
+                if now and now != mine and time.time() - now.modified_ns / 1e9 < _QUIET_AFTER_S:
+                    return (
+                        f"{run_name(follower.path)} was running while blanks or standards before it had not "
+                        "been read, so it may have an older calibration. Run `pdalive reprocess` on it."
+                    )
+            yield False
 
     def _advance(self, key: str) -> None:
         # Put back at the end, so that busy files take turns.
@@ -142,16 +198,17 @@ class Intake:
     def _review(self) -> None:
         now, station = time.monotonic(), self._station
         self._next_review = now + _IDLE_S
-        if self._folder.present:
-            station.alarms.clear("folder_missing")
-        else:
-            message = f"{self._folder.root} is missing. Its files are taken up when it is back."
-            station.alarms.hold("folder_missing", message)
+        for folder in self._folders:
+            if folder.present:
+                station.alarms.clear("folder_missing", str(folder.root))
+            else:
+                message = f"{folder.root} is missing. Its files are taken up when it is back."
+                station.alarms.hold("folder_missing", message, str(folder.root))
         # Windows tells late of a file that is held open, and a writer may go on after its run's end.
         for path in list(self._recent):
             self._consider(path)
         for live in self._open_runs.values():
-            if not self._folder.present and live.fed_at != -math.inf:
+            if not all(folder.present for folder in self._folders) and live.fed_at != -math.inf:
                 live.fed_at = now
             if live.owner is None and now - live.fed_at > station.config.watch.idle_timeout_s:
                 live.owner = self
@@ -169,10 +226,9 @@ class Intake:
 
     def _sleep_s(self) -> float:
         tasks = self._tasks.values()
-        may_admit = self._queue and len(tasks) < _BACKLOG_AT_ONCE
-        if self._folder.scanning or may_admit or any(task.busy for task in tasks):
+        if self._scanning or self._next_in_queue() or any(task.busy for task in tasks):
             return 0.0
         if not tasks:
             return _IDLE_S
-        newest = max((task.follower.file.grew_at for task in tasks if task.follower), default=-math.inf)
+        newest = max((follower.file.grew_at for follower in self._followers()), default=-math.inf)
         return _POLL_S if time.monotonic() - newest < _QUIET_AFTER_S else _QUIET_POLL_S

@@ -10,12 +10,16 @@ from pdalive.frames import Frames, Header
 from pdalive.pipeline import Output, Pipeline
 from pdalive.protocol import Peak, RunEnd, RunStart, Status, TraceDenoised, TraceRaw
 from pdalive.reports import Results
-from pdalive.service.station import Station, Steps
+from pdalive.service import sequence
+from pdalive.service.attachment import Block
+from pdalive.service.background import Steps
+from pdalive.service.station import Station
 from pdalive.store import Run
-from pdalive.store.calibrations import calibrations_of, current_calibrations
+from pdalive.store.calibrations import calibrations_of
 from pdalive.store.identity import signature
 from pdalive.store.recorder import BLOCK_FRAMES, AnalysisRecorder, RunRecorder
 from pdalive.store.rows import timestamp
+from pdalive.store.series import live_analysis
 
 log = logging.getLogger("pdalive")
 
@@ -52,7 +56,7 @@ class LiveRun:
     def resume(self, frames: int) -> Steps[None]:
         """Goes on after the first `frames` stored frames, with the method that the run began with."""
         run, archive = self.run, self._station.archive
-        stored = next((analysis for analysis in archive.analyses(run) if analysis.live), None)
+        stored = live_analysis(archive, run)
         if stored is not None:
             pipeline = Pipeline(archive.method(stored), run.interval_s, calibrations_of(archive, stored))
             for block in archive.frames(run, 0, frames):
@@ -69,15 +73,19 @@ class LiveRun:
                 resumed_at=self._pipeline.denoised if self._pipeline else frames,
             )
 
-    def feed(self, frames: Frames) -> None:
+    def feed(self, frames: Frames, backlog: bool) -> Steps[None]:
+        """It waits only at a run's first frames, for its method."""
         run, start = self.run, self.run.frames
         self.fed_at = time.monotonic()
         if not self._announced:
-            self._choose_method()
+            yield from self._choose_method()
             self._announce(frames)
-        if self._pipeline is not None:
-            self._pass_on(self._pipeline.feed(frames))
+        output = self._pipeline.feed(frames) if self._pipeline else None
+        if output is not None:
+            self._pass_on(output)
         self._station.publisher.frames(run.id, start, frames)
+        for attachment in self._station.attachments:
+            attachment.published(Block(run, frames, self._names, output, self.fed_at, backlog))
         run.signature = run.signature or signature(self.header, frames)
         self._raw.add(frames)
         self._mark()
@@ -90,6 +98,8 @@ class LiveRun:
         if self._pipeline is not None:
             self._pass_on(self._pipeline.finish())
         run.status, run.ended_at = status, timestamp()
+        for attachment in station.attachments:
+            attachment.run_ended(run)
         if run.error is not None:
             station.alarms.sound(
                 "run_failed", f"{run.error} The {run.frames} frames before it are kept.", run.id
@@ -99,6 +109,7 @@ class LiveRun:
         self._record(status, f"Run {run.name} ended {status}, with {run.frames} frames")
         while not self.stored:
             yield False
+        yield from sequence.conclude(station, run)
         results = (self._pipeline and self._pipeline.results) or Results()
         station.publisher.send(
             RunEnd(
@@ -117,17 +128,16 @@ class LiveRun:
     def abandon(self) -> None:
         """Drops what is not committed."""
         self._station.committer.discard(self._raw, *filter(None, [self._analysis]))
+        for attachment in self._station.attachments:
+            attachment.run_ended(self.run)
 
-    def _choose_method(self) -> None:
+    def _choose_method(self) -> Steps[None]:
         try:
-            method = self._station.method.compile(self.header.wavelengths_nm)
+            pipeline = yield from sequence.prepare(self._station, self.run, self.header)
         except MethodError as error:
-            message = f"{self.run.name}: {error} Its frames are stored, and can be processed later."
+            message = f"{self.run.name}: {error} Its frames are stored, for `pdalive reprocess`."
             self._station.alarms.sound("method_failed", message, self.run.id)
             return
-        pipeline = Pipeline(
-            method, self.header.interval_s, current_calibrations(self._station.archive, method)
-        )
         analysis = AnalysisRecorder(self.run, pipeline)
         analysis.analysis.live = True
         self._use(pipeline, analysis)
@@ -139,6 +149,8 @@ class LiveRun:
     def _announce(self, first: Frames | None, resumed_at: int | None = None) -> None:
         pipeline = self._pipeline
         self._announced = True
+        for attachment in self._station.attachments:
+            attachment.run_started(self.run, resumed=resumed_at is not None)
         self._station.publisher.send(
             RunStart(
                 instrument=self._station.config.instrument,
@@ -149,6 +161,8 @@ class LiveRun:
                 rate_hz=self.header.rate_hz(first),
                 traces=pipeline.method.trace_infos if pipeline else {},
                 delay_s=pipeline.delay_s if pipeline else 0.0,
+                role=self.run.role,
+                injected_at=self.run.injected_at,
                 resumed_at=resumed_at,
             )
         )

@@ -9,7 +9,6 @@ from pdalive.frames import Frames, Samples
 from pdalive.protocol import FrameBlock, Message, TraceDenoised, TraceRaw, encode
 from pdalive.service.sockets import Socket
 
-QUEUE_MESSAGES = 10_000
 # ZeroMQ counts messages, not bytes. A backlog's `frames` are large, so their bytes are counted here.
 _LARGE_BYTES = 8192
 _WAITING_BYTES = 48 * 2**20

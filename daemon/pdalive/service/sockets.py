@@ -1,10 +1,28 @@
 """Listening ZeroMQ sockets."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
 import zmq
 
 from pdalive.errors import SettingsError
+from pdalive.stream_settings import Stream
 
 Socket = zmq.Socket[bytes]
+
+_QUEUE_MESSAGES = 10_000
+
+
+@contextmanager
+def listening(stream: Stream) -> Iterator[tuple[Socket, Socket, Stream]]:
+    """The PUB socket, the query socket, and the addresses that they got."""
+    with (
+        zmq.Context() as context,
+        listen(context, zmq.PUB, stream.publish, "stream.publish", _QUEUE_MESSAGES) as out,
+        listen(context, zmq.ROUTER, stream.query, "stream.query", 8) as asked,
+    ):
+        yield out, asked, replace(stream, publish=endpoint(out), query=endpoint(asked))
 
 
 def listen(context: zmq.Context[Socket], kind: int, address: str, key: str, queue: int) -> Socket:

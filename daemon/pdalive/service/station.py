@@ -1,33 +1,34 @@
 """What all the parts of one daemon share."""
 
-from collections.abc import Generator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
 from pdalive.formats import ReadOptions
-from pdalive.method import Method
 from pdalive.service.alarms import Alarms
+from pdalive.service.attachment import Attachment
+from pdalive.service.background import Background
 from pdalive.service.committer import Committer
 from pdalive.service.config import Config
+from pdalive.service.methods import Methods
 from pdalive.service.publisher import Publisher
 from pdalive.store import Archive
 from pdalive.store.recorder import Journal
 
-T = TypeVar("T")
-Steps = Generator[bool, None, T]
-"""Work done in short steps on the main loop. Each yields True to go on at once, or False to wait."""
-
 
 @dataclass(frozen=True)
 class Station:
+    """Only `wake` may be called from another thread: it ends the main loop's sleep."""
+
     config: Config
-    method: Method
+    methods: Methods
     archive: Archive
     journal: Journal
     committer: Committer
     publisher: Publisher
     alarms: Alarms
+    attachments: list[Attachment]
+    background: Background
+    wake: Callable[[], None]
 
-    @property
-    def read_options(self) -> ReadOptions:
-        return self.config.read or self.method.read
+    def read_options(self, run_name: str) -> ReadOptions:
+        return self.config.read or self.methods.last_good(run_name).read

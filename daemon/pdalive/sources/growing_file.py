@@ -31,6 +31,9 @@ class GrowingFile:
         self._furthest = 0
         self.grew_at = time.monotonic()
         self.trust_count = True
+        self.overtaken = False
+        """A later run has begun, so this one need not be waited for."""
+        self._more = False
         self.stamp: Stamp = (0, 0)
         """The file's stamp from just before it was last found at its end."""
         self._first_stamp: Stamp | None = None
@@ -52,20 +55,26 @@ class GrowingFile:
     def sha256(self) -> str:
         return self._tail.checksum.hexdigest()
 
+    @property
+    def behind(self) -> bool:
+        """Whether the last frames were there before the file was opened, or have more behind them."""
+        return self._more or self.position <= (self._first_stamp or (0, 0))[0]
+
     def skim(self, patient: bool) -> Iterator[bool]:
         """Takes the rest into the checksum unparsed: to the present end, or until the file is idle."""
         while True:
             data = self._read()
-            if data == b"" and self._is_over(self._idle_s if patient else 0.0):
+            if data == b"" and self._is_over(self._idle_s if patient and not self.overtaken else 0.0):
                 return
             yield bool(data)
 
     def _blocks(self) -> Iterator[Frames | bool]:
         try:
             while (data := self._read()) != b"" or not self._is_over(self._patience_s()):
+                self._more = data is not None and len(data) == SLICE_BYTES
                 if data:
                     yield from self._counted(self.reader.feed(data))
-                yield data is not None and len(data) == SLICE_BYTES
+                yield self._more
             for frames in self._counted(self.reader.finish()):
                 yield frames
                 yield True
@@ -96,8 +105,9 @@ class GrowingFile:
 
     def _patience_s(self) -> float:
         header = self.reader.header
-        if header and header.declared_frames and self.frames >= header.declared_frames and self.trust_count:
-            return min(self._idle_s, max(SETTLE_S, 3 * (header.interval_s or 0.0)))
+        counted = header and header.declared_frames and self.frames >= header.declared_frames
+        if self.overtaken or (counted and self.trust_count):
+            return min(self._idle_s, max(SETTLE_S, 3 * ((header and header.interval_s) or 0.0)))
         return self._idle_s
 
     def _is_over(self, patience_s: float) -> bool:

@@ -72,8 +72,10 @@ class Archive:
         )
         return [from_columns(row, Run) for row in rows]
 
-    def runs_where(self, condition: str, *values: Any) -> list[Run]:
-        rows = self.select(f"SELECT * FROM runs WHERE {condition} ORDER BY rowid DESC", *values)
+    def runs_where(
+        self, condition: str, *values: Any, order: str = "rowid DESC", limit: int = -1
+    ) -> list[Run]:
+        rows = self.select(f"SELECT * FROM runs WHERE {condition} ORDER BY {order} LIMIT {limit}", *values)
         return [from_columns(row, Run) for row in rows]
 
     def run(self, key: str) -> Run:

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import zlib
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -11,6 +12,7 @@ import numpy as np
 from pdalive.compiled import CompiledMethod
 
 
+@lru_cache(4)
 def encode_method(method: CompiledMethod) -> tuple[str, str]:
     """An id that depends on nothing but the contents, and the JSON."""
     compiled = msgspec.json.encode(method, enc_hook=_pack)

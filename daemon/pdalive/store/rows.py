@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from pdalive.protocol import Status
+from pdalive.protocol import Role, Status
 
 T = TypeVar("T")
 
 
-def timestamp() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds")
+def timestamp(epoch_s: float | None = None) -> str:
+    moment = datetime.now(UTC) if epoch_s is None else datetime.fromtimestamp(max(epoch_s, 0), UTC)
+    return moment.isoformat(timespec="milliseconds")
 
 
 def _new_id() -> str:
@@ -30,6 +31,14 @@ class Run(msgspec.Struct, kw_only=True):
     instrument: str | None = None
     origin: str
     path: str
+    method: str | None = None
+    """The name of the method that the daemon chose."""
+    role: Role = "sample"
+    amounts: dict[str, float] = {}
+    """What a standard holds."""
+    injected_at: str | None = None
+    modified_at: str | None = None
+    """Its file's time when the daemon first saw it, which is its place in the sequence."""
     started_at: str = msgspec.field(default_factory=timestamp)
     ended_at: str | None = None
     status: Status = "running"
@@ -61,7 +70,7 @@ class Analysis(msgspec.Struct, kw_only=True):
     warnings: list[str] = []
 
 
-_JSON_COLUMNS = ("warnings", "flags", "calibrations", "processing")
+_JSON_COLUMNS = ("warnings", "flags", "amounts", "calibrations", "processing")
 
 
 def to_columns(row: object) -> dict[str, Any]:

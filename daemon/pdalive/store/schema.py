@@ -15,6 +15,11 @@ CREATE TABLE runs (
     instrument TEXT,
     origin TEXT NOT NULL,
     path TEXT NOT NULL,
+    method TEXT,
+    role TEXT NOT NULL,
+    amounts TEXT NOT NULL,
+    injected_at TEXT,
+    modified_at TEXT,
     started_at TEXT NOT NULL,
     ended_at TEXT,
     status TEXT NOT NULL,
@@ -31,6 +36,8 @@ CREATE TABLE runs (
 );
 CREATE INDEX runs_by_name ON runs (name);
 CREATE INDEX runs_by_signature ON runs (signature);
+CREATE INDEX runs_in_sequence ON runs (method, modified_at, name);
+CREATE INDEX runs_blank ON runs (method, modified_at, name) WHERE role = 'blank';
 CREATE INDEX runs_by_path ON runs (path);
 CREATE INDEX runs_running ON runs (status) WHERE status = 'running';
 CREATE TABLE axes (id TEXT PRIMARY KEY, wavelengths_nm TEXT NOT NULL);

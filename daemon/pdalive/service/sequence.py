@@ -1,0 +1,151 @@
+"""A sequence without a person: each run gets its method, the last blank and the newest calibration."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from pdalive.compiled import CompiledMethod
+from pdalive.errors import CalibrationError
+from pdalive.frames import Header
+from pdalive.method import Method
+from pdalive.pipeline import Pipeline
+from pdalive.quantitation.calibration import Calibration, fit_calibration
+from pdalive.quantitation.processing import processing_of
+from pdalive.service.background import Steps
+from pdalive.service.rules import amounts_of, role_of
+from pdalive.service.station import Station
+from pdalive.store import Archive, Run
+from pdalive.store.calibrations import (
+    CalibrationRecorder,
+    calibrations,
+    current_calibrations,
+    stored_standard,
+)
+from pdalive.store.method_codec import encode_method
+from pdalive.store.series import blank_before, contaminants, live_analysis, standards_before
+
+log = logging.getLogger("pdalive")
+
+T = TypeVar("T")
+
+
+def prepare(station: Station, run: Run, header: Header) -> Steps[Pipeline]:
+    """The pipeline for a run that starts. Notes its method and role in `run`. Raises MethodError."""
+    method = yield from station.methods.current(run.name)
+    rules = station.config.rules
+    run.method, run.role = method.name, role_of(rules, run.name)
+    run.amounts = amounts_of(rules, run.name, method.analytes) if run.role == "standard" else {}
+    if run.role == "sample" and (series := standards_before(station.archive, run)):
+        # Most often this was done at the last standard's end; but a stop may have come between.
+        for failure in (yield from _calibrate(station, method, series)):
+            message = f"{failure} {run.name} and the samples after it use the calibration before, if any."
+            station.alarms.sound("calibration_failed", message, run.id)
+
+    def build(archive: Archive) -> Pipeline:
+        compiled = _with_last_blank(archive, run, method.compile(header.wavelengths_nm))
+        encode_method(compiled)  # cached, so that the main loop need not
+        return Pipeline(compiled, header.interval_s, current_calibrations(archive, compiled))
+
+    return (yield from _reading(station, build))
+
+
+def conclude(station: Station, run: Run) -> Steps[None]:
+    """What follows from a run whose end is committed."""
+    if run.role == "blank" and (found := contaminants(station.archive, run)):
+        message = (
+            f"{run.name} holds {' and '.join(found)}, so it is not subtracted from later runs. If that is no "
+            "carry-over but a peak of the eluent, name such a run as the method's blank."
+        )
+        station.alarms.sound("blank_contaminated", message, run.id)
+    elif run.role == "standard":
+        series = [*standards_before(station.archive, run), run]
+        yield from _calibrate(station, station.methods.last_good(run.name), series)
+
+
+def _reading(station: Station, work: Callable[[Archive], T]) -> Steps[T]:
+    def with_own_connection() -> T:
+        with Archive(Path(station.config.database)) as archive:
+            return work(archive)
+
+    return (yield from station.background.result(with_own_connection))
+
+
+def _calibrate(station: Station, method: Method, series: list[Run]) -> Steps[list[str]]:
+    """Stores what can be fitted, and gives the reasons for what cannot."""
+    least = station.config.sequence.min_levels
+    fitted, failures = yield from _reading(station, lambda archive: _fit(archive, method, series, least))
+    if fitted:
+        station.committer.mark(recorder := CalibrationRecorder(fitted))
+        station.committer.hurry()
+        while station.committer.holds(recorder):
+            yield False
+    for calibration in fitted:
+        log.info("Calibrated %s from %d standards", calibration.analyte, len(calibration.points))
+        if calibration.warnings:
+            station.alarms.sound("calibration_doubtful", " ".join(calibration.warnings), series[-1].id)
+    return failures
+
+
+def _fit(
+    archive: Archive, method: Method, series: list[Run], least: int
+) -> tuple[list[Calibration], list[str]]:
+    fitted, failures = [], []
+    analysed = [(run, analysis) for run in series if (analysis := live_analysis(archive, run))]
+    for analyte in method.analytes:
+        holding = [(run, analysis) for run, analysis in analysed if analyte.name in run.amounts]
+        newest = next(calibrations(archive, analyte.name), None)
+        if not holding or (
+            newest and all((newest.created_at or "") >= (run.ended_at or "") for run, _ in holding)
+        ):
+            continue
+        standards = [
+            stored_standard(archive, *pair, analyte.name, pair[0].amounts[analyte.name]) for pair in holding
+        ]
+        # A method that was edited within the series leaves the standards before the edit behind.
+        standards = [each for each in standards if not each.processing.differences(standards[-1].processing)]
+        try:
+            calibration = fit_calibration(method.name, analyte, standards)
+        except CalibrationError as error:
+            failures.append(str(error))
+            continue
+        if (levels := len({point.concentration for point in calibration.points})) >= least:
+            fitted.append(calibration)
+        else:
+            failures.append(f"{analyte.name}: {levels} usable levels, and sequence.min_levels is {least}.")
+    return fitted, failures
+
+
+def _with_last_blank(archive: Archive, run: Run, method: CompiledMethod) -> CompiledMethod:
+    """Samples and their standards must be alike in having a blank, whenever the first one came."""
+    if run.role == "blank" or (blank := blank_before(archive, run)) is None:
+        return method
+    project = Pipeline(replace(method, blank=None, offsets=0 * method.offsets)).project
+    blocks = [(frames.time_min, project(frames)) for frames in archive.frames(blank)]
+    time_min, values = (np.concatenate(part) for part in zip(*blocks, strict=True))
+    blanked = replace(
+        method, blank_time_min=time_min, blank=values, offsets=0 * method.offsets, blank_run=blank.id
+    )
+    if run.role == "sample":
+        return max(blanked, method, key=lambda candidate: _calibrated(archive, candidate))
+    analyses = [
+        analysis
+        for earlier in standards_before(archive, run)
+        if (analysis := live_analysis(archive, earlier))
+    ]
+    return method if analyses and archive.method(analyses[-1]).blank is None else blanked
+
+
+def _calibrated(archive: Archive, method: CompiledMethod) -> list[int]:
+    """Ranks a method by the newest calibrations that hold for it."""
+    chosen = current_calibrations(archive, method)
+    holding = [
+        chosen[analyte.name].id or 0
+        for analyte in method.analytes
+        if analyte.name in chosen
+        and not processing_of(method, analyte).differences(chosen[analyte.name].processing)
+    ]
+    return sorted(holding, reverse=True)

@@ -1,0 +1,1 @@
+"""Serial ports: the injection signal, the fraction collector, and frames as a byte stream."""

@@ -1,0 +1,55 @@
+"""What the runs before one in a sequence leave to it: a blank, and a series of standards."""
+
+from datetime import datetime, timedelta
+
+from pdalive.store.archive import Archive
+from pdalive.store.rows import Analysis, Run
+
+_LONGEST_PAUSE = timedelta(hours=12)
+_LONGEST_SERIES = 200
+_EARLIER = "method = ? AND (modified_at, name) <= (?, ?) AND id != ?"
+_NEWEST_FIRST = "modified_at DESC, name DESC"
+
+
+def live_analysis(archive: Archive, run: Run) -> Analysis | None:
+    return next((analysis for analysis in archive.analyses(run) if analysis.live), None)
+
+
+def standards_before(archive: Archive, run: Run) -> list[Run]:
+    """The ended standards of `run`'s method since its last sample, oldest first. Blanks do not part them."""
+    series: list[Run] = []
+    for earlier in archive.runs_where(
+        f"{_EARLIER} AND role != 'blank'", *_place(run), order=_NEWEST_FIRST, limit=_LONGEST_SERIES
+    ):
+        # A sample may come any time after its standards; another standard begins a new series.
+        later = series[-1] if series else run if run.role == "standard" else earlier
+        pause = datetime.fromisoformat(later.modified_at or "") - datetime.fromisoformat(
+            earlier.modified_at or ""
+        )
+        if earlier.role != "standard" or pause > _LONGEST_PAUSE:
+            break
+        if earlier.status != "running":
+            series.append(earlier)
+    return series[::-1]
+
+
+def blank_before(archive: Archive, run: Run) -> Run | None:
+    """The last complete and clean blank of `run`'s method and wavelengths."""
+    condition = f"{_EARLIER} AND role = 'blank' AND status = 'complete' AND axis = ?"
+    blanks = archive.runs_where(condition, *_place(run), run.axis, order=_NEWEST_FIRST, limit=20)
+    return next((blank for blank in blanks if not contaminants(archive, blank)), None)
+
+
+def contaminants(archive: Archive, blank: Run) -> list[str]:
+    """The analytes of which a blank holds enough to quantify: subtracting it would lower every sample."""
+    analysis = live_analysis(archive, blank)
+    results = archive.results(analysis).analytes if analysis else {}
+    return [
+        name
+        for name, result in results.items()
+        if result.area is not None and not {"not_detected", "below_loq"} & set(result.flags)
+    ]
+
+
+def _place(run: Run) -> tuple[str | None, ...]:
+    return run.method, run.modified_at, run.name, run.id

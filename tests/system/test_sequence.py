@@ -1,0 +1,153 @@
+import os
+import time
+
+import numpy as np
+import pytest
+
+from pdalive.errors import SettingsError
+from pdalive.service.config import load_config
+from pdalive.service.rules import Rule
+from pdalive_simulator import Layout, simulate, write_method, write_run
+from tests.quantitation.bench import METHOD, microau
+from tests.system.lab import UV_METHOD, counts, export, header, rows, until
+
+RULES = """
+[[rules]]
+match = "*blank*"
+role = "blank"
+[[rules]]
+match = "std_{concentration}_*"
+role = "standard"
+"""
+STOCK = "concentrations = {l_phenylalanine = 5, d_phenylalanine = 5, l_tryptophan = 1, d_tryptophan = 1}"
+
+
+@pytest.fixture
+def inject(lab):
+    """Lands a run of the small bench whole. With `age_s` it is only laid down, as a backlog."""
+    lab.method.write_text(METHOD)
+    lab.configure(more=RULES + "concentrations = {r = 1}")
+
+    def inject(name, amounts, age_s=None, drift=0):
+        values = microau(amounts, seed=len(list(lab.incoming.iterdir())))
+        values += drift * np.arange(len(values))[:, None]
+        (path := lab.incoming / f"{name}.txt").write_bytes(export(values))
+        if age_s is None:
+            return lab.wait("run.end", name=name)
+        return os.utime(path, (time.time() - age_s,) * 2)
+
+    return inject
+
+
+def test_a_simulated_sequence_calibrates_itself(lab):
+    method = write_method("amino-acids", lab.folder / "amino")
+    lab.configure(method=method, more=RULES + STOCK)
+    lab.start()
+    # With no count in their headers, only the next run's start or the idle timeout can end these.
+    sequence = {"blank": "blank", "std_0.05": "standard-1", "std_0,2": "standard-3", "std_0p8": "standard-5"}
+    for seed, (name, injection) in enumerate(sequence.items()):
+        source = simulate("amino-acids", injection, seed=seed, rate_hz=5)
+        write_run(source, lab.incoming, name, speed=0, layout=Layout(count="zero"))
+    write_run(simulate("amino-acids", seed=9, rate_hz=5), lab.incoming, "unknown", speed=0)
+    results = lab.wait("run.end", name="unknown_001")["results"]
+    for name, result in results.items():
+        assert result["concentration"] == pytest.approx(2.0 if "phenyl" in name else 0.4, rel=0.01)
+    assert len(results) == 4 and not lab.heard("alarm")
+    assert [start["role"] for start in lab.heard("run.start")] == ["blank", *["standard"] * 3, "sample"]
+    assert {"run", "method", "calibration"} <= {kind for (kind,) in lab.sql("SELECT kind FROM events")}
+
+
+def test_a_backlog_gives_each_sample_the_series_before_it(lab, inject):
+    sequence = [("early", 1), *((f"std_{x}_a", x) for x in (1, 2, 4)), ("middle", 3)]
+    sequence += [*((f"std_{x}_b", x / 2) for x in (1, 2, 4)), ("late", 1.5)]
+    for place, (name, amount) in enumerate(sequence):
+        inject(name, {"r": amount}, age_s=1000 - place)
+    lab.start()
+    query = "SELECT name, concentration FROM run_results WHERE analyte = 'r' AND name NOT LIKE 'std%'"
+    until(lambda: len(lab.sql(query)) == 3)
+    three = pytest.approx(3, rel=2e-3)
+    assert dict(lab.sql(query)) == {"early": None, "middle": three, "late": three}
+
+
+def test_a_lone_check_standard_leaves_the_calibration_and_says_so(lab, inject):
+    lab.start()
+    for level in (1, 2, 4):
+        inject(f"std_{level}_a", {"r": level})
+    inject("first", {"r": 3})
+    assert inject("std_2_check", {"r": 2.2})["results"]["r"]["concentration"] == pytest.approx(2.2, rel=2e-3)
+    assert inject("second", {"r": 3})["results"]["r"]["concentration"] == pytest.approx(3, rel=2e-3)
+    assert [alarm["code"] for alarm in lab.heard("alarm")] == ["calibration_failed"]
+
+
+def test_the_last_clean_blank_is_subtracted(lab, inject):
+    lab.start()
+    inject("blank_1", {}, drift=50)
+    inject("blank_2", {"r": 0.5}, drift=50)
+    assert "blank_2 holds r" in lab.heard("alarm", code="blank_contaminated")[0]["message"]
+    end = inject("sample", {"r": 1}, drift=50)
+    assert end["results"]["r"]["height"] == pytest.approx(100, rel=0.01)
+    assert abs(lab.traces(end["run"])[1]["uv"][-100:]).max() < 0.1
+
+
+def test_a_first_blank_after_the_standards_does_not_void_their_calibration(lab, inject):
+    for place, name in enumerate(["std_1_a", "blank", "std_2_a", "std_4_a"]):
+        inject(name, {"r": float(name[4])} if "std" in name else {}, age_s=100 - place)
+    lab.start()
+    assert inject("sample", {"r": 3})["results"]["r"]["concentration"] == pytest.approx(3, rel=2e-3)
+
+
+def test_a_rule_chooses_the_method(lab):
+    (lab.folder / "other.toml").write_text(UV_METHOD.replace("traces.uv", "traces.other"))
+    lab.configure(more="[[rules]]\nmatch = 'X-*'\nmethod = 'other.toml'")
+    lab.start()
+    for seed, (name, trace) in enumerate([("x-1", "other"), ("y-1", "uv")]):
+        (lab.incoming / f"{name}.txt").write_bytes(export(counts(100, seed)))
+        assert list(lab.wait("run.start", name=name)["traces"]) == [trace]
+
+
+def test_an_edit_holds_from_the_next_run_and_a_broken_one_never(lab):
+    def next_trace(seed):
+        (lab.incoming / f"{seed}.txt").write_bytes(export(counts(100, seed)))
+        return list(lab.wait("run.start", name=str(seed))["traces"])
+
+    lab.start()
+    values = counts(200)
+    with (lab.incoming / "long.txt").open("wb", buffering=0) as file:
+        file.write(header(200) + rows(values[:100]))
+        run = lab.wait_for_frames(100)["run"]
+        lab.method.write_text(UV_METHOD.replace("traces.uv", "traces.edited"))
+        assert next_trace(1) == ["edited"]
+        file.write(rows(values[100:]))
+    lab.wait("run.end", run=run)
+    assert list(lab.traces(run)[1]) == ["uv"]
+    lab.method.write_text(UV_METHOD.replace("nm =", "nmm ="))
+    assert 'Did you mean "nm"' in lab.wait("alarm", code="method_broken")["message"]
+    assert next_trace(2) == ["edited"]
+    lab.method.write_text(UV_METHOD)
+    lab.wait("heartbeat", alarms=[])
+    assert next_trace(3) == ["uv"]
+
+
+@pytest.mark.parametrize(
+    ("match", "name", "number"),
+    [
+        ("*{concentration}mM*", "day 12 STD 10.25MM b", "10.25"),
+        ("std*{concentration}", "std_125", "125"),
+        ("std_{concentration}*", "std_0,5_001", "0,5"),
+        ("std_{concentration}*", "std_1.5.2", None),
+        ("*{concentration}mM", "std .5mM", None),
+        ("a.b{concentration}", "axb1", None),
+    ],
+)
+def test_a_name_gives_its_whole_number_or_none(match, name, number):
+    found = Rule(match).find(name)
+    assert (found and found[1]) == number
+
+
+@pytest.mark.parametrize(
+    "rule", ["match = 'a'", "match = 'a'\nrole = 'standard'", "match = '{level}'\nrole = 'blank'"]
+)
+def test_a_rule_that_cannot_work_is_refused(lab, rule):
+    lab.configure(more=f"[[rules]]\n{rule}")
+    with pytest.raises(SettingsError, match=r"rules\[1\]"):
+        load_config(lab.config)
