@@ -1,14 +1,16 @@
 """The query socket's replies, from the database alone. Each is bounded; a client asks again for the rest."""
 
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, assert_never
 
+import msgspec
 import numpy as np
 
 from pdalive.frames import Frames, Samples
 from pdalive.pipeline import Pipeline
-from pdalive.protocol import RunEnd, RunStart, TraceDenoised, TraceRaw
-from pdalive.queries import GetFrames, GetRun, GetTrace, ListEvents, ListRuns
+from pdalive.protocol import Heartbeat, RunEnd, RunStart, TraceDenoised, TraceRaw
+from pdalive.queries import AnyRequest, GetFrames, GetRun, GetStatus, GetTrace, ListEvents, ListRuns
 from pdalive.reports import Results
 from pdalive.service.publisher import frame_block, trace_block
 from pdalive.store import Archive
@@ -19,9 +21,30 @@ _FRAME_VALUES = 500_000
 
 
 class Answers:
-    def __init__(self, archive: Archive, instrument: str) -> None:
-        self._archive, self._instrument = archive, instrument
+    def __init__(self, archive: Archive, heartbeat: Callable[[], Heartbeat], publish: str) -> None:
+        self._archive, self._heartbeat, self._publish = archive, heartbeat, publish
+        self._instrument = heartbeat().instrument
         self._pipeline = lru_cache(4)(self._load_pipeline)
+
+    def answer(self, request: AnyRequest) -> list[bytes]:
+        """The parts of the reply."""
+        encode = msgspec.json.encode
+        match request:
+            case GetStatus():
+                return [encode({"heartbeat": self._heartbeat(), "publish": self._publish})]
+            case ListRuns():
+                return [encode(self.runs(request))]
+            case GetRun():
+                return [encode(self.run(request))]
+            case GetTrace():
+                return [encode(self.trace(request))]
+            case ListEvents():
+                return [encode(self.events(request))]
+            case GetFrames():
+                block, data = self.frames(request)
+                return [encode(block), data]
+            case _:
+                assert_never(request)
 
     def runs(self, request: ListRuns) -> dict[str, Any]:
         return {"runs": self._archive.runs(request.search, min(request.limit, _ROWS), request.offset)}

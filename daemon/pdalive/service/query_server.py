@@ -3,13 +3,13 @@
 import logging
 import threading
 from pathlib import Path
-from typing import Any, assert_never
+from typing import Any
 
 import msgspec
 
 from pdalive.errors import PdaliveError
 from pdalive.protocol import Heartbeat
-from pdalive.queries import AnyRequest, GetFrames, GetRun, GetStatus, GetTrace, ListEvents, ListRuns
+from pdalive.queries import AnyRequest
 from pdalive.service.answers import Answers
 from pdalive.service.sockets import Socket
 from pdalive.store import Archive
@@ -38,7 +38,7 @@ class QueryServer:
 
     def _serve(self) -> None:
         with Archive(self._database) as archive:
-            answers = Answers(archive, self.heartbeat.instrument)
+            answers = Answers(archive, lambda: self.heartbeat, self._publish)
             while not self._stopping:
                 if self._socket.poll(250):
                     # All but the last part is the envelope, whichever kind of socket asked.
@@ -52,30 +52,12 @@ class QueryServer:
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             return _encoded({"error": f'Not a request ({error}). Send one like {{"op": "status"}}.'})
         try:
-            return self._answer(answers, request)
+            return answers.answer(request)
         except PdaliveError as error:
             return _encoded({"error": str(error)})
         except Exception as error:
             log.exception("While answering %s", request)
             return _encoded({"error": f"The daemon could not answer: {error!r}"})
-
-    def _answer(self, answers: Answers, request: AnyRequest) -> list[bytes]:
-        match request:
-            case GetStatus():
-                return _encoded({"heartbeat": self.heartbeat, "publish": self._publish})
-            case ListRuns():
-                return _encoded(answers.runs(request))
-            case GetRun():
-                return _encoded(answers.run(request))
-            case GetTrace():
-                return _encoded(answers.trace(request))
-            case ListEvents():
-                return _encoded(answers.events(request))
-            case GetFrames():
-                block, data = answers.frames(request)
-                return [*_encoded(block), data]
-            case _:
-                assert_never(request)
 
 
 def _encoded(reply: Any) -> list[bytes]:
