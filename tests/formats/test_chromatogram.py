@@ -1,9 +1,14 @@
+import json
+
 import numpy as np
 import pytest
+from click.testing import CliRunner
+from scipy.io import netcdf_file
 
 from pdalive.errors import FormatError, PdaliveError
 from pdalive.formats import ReadOptions, read_run
 from pdalive.formats.chromatogram import NotAChromatogramError, read_chromatogram
+from pdalive_clients.cli.inspect import inspect
 
 
 @pytest.fixture
@@ -74,3 +79,59 @@ def test_chromnav_single_channel_is_on_the_scale_of_its_pda_export(real_data):
     assert len(single.mau) == 1177
     assert np.abs(frames.mau.max(axis=0) / single.mau.max() - 1).min() < 0.15
     assert "µAU" in single.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Injection\tmix\n\nChromatogram Data:\nTime (min)\tStep (s)\tValue (mAU)\n0.5\tn.a.\t1.25\n1\t30\t-2\n",
+        "[Header]\nVersion,5\n[Peak Table(AD1)]\n1,2,3\n[LC Chromatogram(AD1)]\nIntensity Units,mAU\n"
+        "Intensity Multiplier,0.001\nR.Time (min),Intensity\n0.5,1250\n1,-2000\n\n[Fractions]\nnone\n",
+        '"SampleName"\t"Units"\r"mix"\t"AU"\r0.5\t0.00125\r1\t-0.002\r',
+        "s\tµAU\n30\t1 250\n60\t-2 000\n",
+    ],
+)
+def test_vendors_single_channels(read, text):
+    chromatogram = read(text)
+    assert (chromatogram.time_min.tolist(), chromatogram.mau.tolist()) == ([0.5, 1], [1.25, -2])
+    assert chromatogram.warnings == ()
+
+
+def test_units_left_open_are_assumed_aloud_and_other_signals_refused(read):
+    assert ["--time-unit" in text for text in read("0,1\n1,2\n").warnings] == [True, False]
+    with pytest.raises(FormatError, match='line 1: the unit "mV" is unknown'):
+        read("time (min),signal (mV)\n0,1\n1,2\n")
+
+
+def test_short_row_with_a_decimal_comma_is_not_two_cells(read):
+    with pytest.raises(FormatError, match="line 3"):
+        read("min;mAU\n0,5;1\n1,5\n")
+
+
+def test_real_andi_file_has_its_peak_where_its_own_peak_table_does(real_data):
+    path = real_data / "other-vendors" / "VARIAN1.CDF"
+    chromatogram = read_chromatogram(path)
+    with netcdf_file(path, mmap=False) as file:
+        au, peaks_s = (file.variables[name].data for name in ("ordinate_values", "peak_retention_time"))
+    assert chromatogram.mau.tolist() == [float(value) * 1000 for value in au]
+    assert np.abs(peaks_s - chromatogram.time_min[chromatogram.mau.argmax()] * 60).min() < 0.5
+    assert (chromatogram.format, chromatogram.warnings) == ("andi", ())
+
+
+def test_andi_file_that_is_cut_short_is_refused(real_data, tmp_path):
+    data = (real_data / "other-vendors" / "VARIAN1.CDF").read_bytes()
+    for size in range(4, 7000, 211):
+        (tmp_path / "cut.cdf").write_bytes(data[:size])
+        with pytest.raises(FormatError, match="AIA/ANDI again"):
+            read_chromatogram(tmp_path / "cut.cdf")
+
+
+def test_inspect_gives_a_single_channel_the_keys_of_a_run(tmp_path):
+    (tmp_path / "one.csv").write_text("min,mAU\n0,1\n2,3\n")
+    (tmp_path / "mix.D").mkdir()
+    (tmp_path / "mix.D" / "DAD1.CSV").write_text(",210,212\n0,1,2\n")
+    result = CliRunner().invoke(inspect, ["--json", str(tmp_path / "one.csv"), str(tmp_path / "mix.D")])
+    one, run = map(json.loads, result.stdout.splitlines())
+    assert list(one) == list(run)
+    assert (one["frames"], one["wavelengths"], one["end_min"], one["max_mau"]) == (2, None, 2, 3)
+    assert (run["name"], run["wavelengths"]) == ("mix", 2)

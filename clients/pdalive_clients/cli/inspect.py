@@ -3,6 +3,7 @@ from typing import Any
 
 import click
 
+from pdalive.errors import NotARunError
 from pdalive_clients.cli import options
 from pdalive_clients.cli.output import for_each, print_json, print_table, progress, warn
 
@@ -12,10 +13,13 @@ from pdalive_clients.cli.output import for_each, print_json, print_table, progre
 @options.reading
 @options.as_json
 def inspect(files: tuple[Path, ...], as_json: bool, **read: Any) -> None:
-    """Say what each file is: layout, axes and range."""
+    """Say what each file or .D folder is: layout, axes and range."""
 
     def show(path: Path) -> None:
-        facts = _facts(path, read)
+        try:
+            facts = _run_facts(path, read)
+        except NotARunError as refusal:
+            facts = _channel_facts(path, read, refusal)
         if as_json:
             print_json(facts)
             return
@@ -33,13 +37,14 @@ def inspect(files: tuple[Path, ...], as_json: bool, **read: Any) -> None:
     for_each(files, show)
 
 
-def _facts(path: Path, read: dict[str, Any]) -> dict[str, Any]:
-    from pdalive.formats import FrameReader, read_blocks, run_name
+def _run_facts(path: Path, read: dict[str, Any]) -> dict[str, Any]:
+    from pdalive.formats import FrameReader, read_blocks, run_file, run_name
 
     reader = FrameReader(str(path), options.read_options(read))
     count, times, values = 0, [], []
-    with progress(path.name, path.stat().st_size if path.is_file() else 0) as advance:
-        for frames in read_blocks(path, reader, lambda data: advance(len(data))):
+    file = run_file(path)
+    with progress(path.name, file.stat().st_size if file.is_file() else 0) as advance:
+        for frames in read_blocks(file, reader, lambda data: advance(len(data))):
             count += len(frames)
             times += [float(frames.time_min[0]), float(frames.time_min[-1])]
             values += [float(frames.mau.min()), float(frames.mau.max())]
@@ -58,4 +63,26 @@ def _facts(path: Path, read: dict[str, Any]) -> dict[str, Any]:
         "min_mau": min(values, default=None),
         "max_mau": max(values, default=None),
         "warnings": reader.warnings,
+    }
+
+
+def _channel_facts(path: Path, read: dict[str, Any], refusal: NotARunError) -> dict[str, Any]:
+    from pdalive.formats import run_name
+    from pdalive.formats.chromatogram import NotAChromatogramError, read_chromatogram
+
+    try:
+        channel = read_chromatogram(path, options.read_options(read))
+    except NotAChromatogramError:
+        raise refusal from None
+    return {
+        "file": str(path),
+        "name": run_name(path),
+        "format": channel.format,
+        "frames": len(channel.time_min),
+        **dict.fromkeys(("wavelengths", "first_nm", "last_nm")),
+        "start_min": float(channel.time_min[0]),
+        "end_min": float(channel.time_min[-1]),
+        "min_mau": float(channel.mau.min()),
+        "max_mau": float(channel.mau.max()),
+        "warnings": list(channel.warnings),
     }

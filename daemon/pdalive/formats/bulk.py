@@ -4,11 +4,14 @@ It accepts only what `cells.number` accepts and gives the same doubles, and decl
 values do not depend on the rows that happened to arrive with it.
 """
 
+import re
+
 import numpy as np
 
 from pdalive.frames import Array
 
 _EXACT_INTEGER = 2**53
+_TWO_EXPONENTS = re.compile(r"[eE]([+-]?[0-9]{1,3})e(-?3)(?![0-9eE])")
 
 
 def parse_plain(rows: list[str], separator: str, mark: str | None, exponent: int, width: int) -> Array | None:
@@ -41,5 +44,21 @@ def _floats(rows: list[str], separator: str, mark: str | None, exponent: int) ->
     if exponent:
         # Scaling in the text rounds once, so 0.0123 AU is the very same double as 12.3 mAU.
         suffix = f"e{exponent}"
-        rows = [row.replace(separator, suffix + separator) + suffix for row in rows]
+        rows = [_scaled(row, separator, suffix) for row in rows]
     return np.loadtxt(rows, dtype=np.float64, delimiter=separator, comments=None, ndmin=2)
+
+
+def _scaled(row: str, separator: str, suffix: str) -> str:
+    scaled = row.replace(separator, suffix + separator) + suffix
+    if "e" in row or "E" in row:
+        return _TWO_EXPONENTS.sub(lambda match: f"e{int(match[1]) + int(match[2])}", scaled)
+    return scaled
+
+
+def unquoted(row: str, separator: str) -> str:
+    """The row without its quotes if every cell has a pair and none holds a separator; else the row."""
+    if len(row) > 1 and row[0] == row[-1] == '"':
+        inner = row[1:-1].replace(f'"{separator}"', separator)
+        if '"' not in inner and len(row) - len(inner) == 2 * inner.count(separator) + 2:
+            return inner
+    return row

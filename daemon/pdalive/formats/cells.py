@@ -7,7 +7,10 @@ from collections.abc import Iterable
 SEPARATORS = "\t;,"
 OTHER_MARK = {".": ",", ",": "."}
 
-_GAPS = " '\u00a0\u202f\u2019\udca0"
+BLANK = ' "\u00a0\udca0' + SEPARATORS
+"""All that an empty row may hold."""
+
+_GAPS = " '\u00a0\u202f\u2019\udca0\udc92"
 _PADDING = " \t\u00a0\udca0"
 
 
@@ -52,6 +55,17 @@ def number(cell: str, mark: str, exponent: int = 0) -> float | None:
 
 def is_number(cell: str) -> bool:
     return any(number(cell, mark) is not None for mark in ".,")
+
+
+def whole_number(cell: str) -> int | None:
+    """A count, in which a point or a comma before three digits can only group thousands."""
+    if not re.fullmatch(rf"[0-9]{{1,15}}|[0-9]{{1,3}}(?:[.,{_GAPS}][0-9]{{3}}){{1,4}}", cell):
+        return None
+    return int(re.sub("[^0-9]", "", cell))
+
+
+def cells_of(line: str) -> list[str]:
+    return split_cells(line, separator_of(line))
 
 
 def mark_shown(cells: Iterable[str]) -> str | None:

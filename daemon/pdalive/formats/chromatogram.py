@@ -1,29 +1,34 @@
-"""A single-channel chromatogram in a text file: time, then signal."""
+"""A single-channel chromatogram: time and signal in a text file, or an AIA/ANDI file."""
 
-import math
 import re
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from pdalive.errors import FormatError
-from pdalive.formats.cells import is_number, mark_shown, number, separator_of, split_cells
-from pdalive.formats.files import read_pieces
+from pdalive.formats import andi, empower, labsolutions
+from pdalive.formats.axes import open_time_unit_ms, open_unit, unknown_unit
+from pdalive.formats.cells import BLANK, cells_of, is_number, mark_shown, number, separator_of, split_cells
+from pdalive.formats.files import holds_a_run, read_pieces, run_file
+from pdalive.formats.labels import other_unit_in
+from pdalive.formats.layout import MAX_FRAMES, TOO_MANY_FRAMES, Context, Line, TimeColumn
 from pdalive.formats.options import SET_DECIMAL, SET_UNIT, ReadOptions, Unit
 from pdalive.formats.reader import NO_OPTIONS
-from pdalive.formats.text import LineSplitter, is_binary, quoted
-from pdalive.formats.units import MILLISECONDS, TO_MAU_EXPONENT, absorbance_unit, plain
+from pdalive.formats.recognition import MAX_TITLE_LINES
+from pdalive.formats.rows import LARGEST
+from pdalive.formats.text import MAX_LINE_CHARS, LineSplitter, is_binary, quoted
+from pdalive.formats.units import MILLISECONDS, TO_MAU_EXPONENT, absorbance_unit_in, time_unit_in, words_of
 from pdalive.frames import Array
 
 __all__ = ["Chromatogram", "NotAChromatogramError", "read_chromatogram"]
 
 _LAYOUT = "Give two columns: time in minutes, then the signal."
 # ChromNAV's single-channel export names no unit; its values are a thousand times the PDA export's mAU.
-_CHROMNAV_HEADING = ["min", "Intensity"]
-
-_Row = tuple[int, list[str]]
+_CHROMNAV_HEADING = ["min", "intensity"]
 
 
 class NotAChromatogramError(FormatError):
@@ -37,65 +42,129 @@ class Chromatogram:
     time_min: Array
     mau: Array
     warnings: tuple[str, ...] = ()
+    format: str = "chromatogram"
 
 
 def read_chromatogram(path: Path, options: ReadOptions = NO_OPTIONS) -> Chromatogram:
-    """Text before the numbers is skipped, but for units in its last line. Without any: minutes and mAU."""
-    source, warnings = str(path), list[str]()
-    heading, rows = _table(source, _lines(path))
-    mark = mark_shown(cell for _, cells in rows for cell in cells) or options.decimal
-    if mark is None and any("," in cell for _, cells in rows for cell in cells):
-        raise FormatError(source, None, f"its commas may be decimal marks or not; {SET_DECIMAL}.")
-    time_words, signal_words = (re.findall("[a-z]+", plain(cell)) for cell in [*heading, "", ""][:2])
-    time_unit = next((word for word in time_words if word in MILLISECONDS), options.time_unit or "min")
-    unit: Unit | None = options.unit
-    for word in signal_words:
-        # "Abs" alone is a column's name more often than its unit.
-        unit = (absorbance_unit(word) if word != "abs" else None) or unit
-    if unit is None and heading == _CHROMNAV_HEADING:
-        unit = "uAU"
-        warnings.append(f"Read as ChromNAV's single channel, in µAU. If it is not, {SET_UNIT}.")
-    values = np.empty((len(rows), 2))
-    for index, (line, cells) in enumerate(rows):
-        for column, exponent in enumerate((0, TO_MAU_EXPONENT[unit or "mAU"])):
-            value = number(cells[column], mark or ".", exponent)
-            if value is None or not math.isfinite(value):
-                raise FormatError(source, line, f"{quoted(cells[column])} is not a number. {_LAYOUT}")
-            values[index, column] = value
-    if len(back := np.flatnonzero(np.diff(values[:, 0]) <= 0)):
-        line = rows[back[0] + 1][0]
-        raise FormatError(source, line, "the time does not rise. Export one run, with more decimals.")
-    return Chromatogram(values[:, 0] / (60_000 / MILLISECONDS[time_unit]), values[:, 1], tuple(warnings))
+    """Text before the numbers is skipped, but for its units. Without any: minutes and mAU, with a warning."""
+    context, path = Context(str(path), options, []), run_file(path)
+    if next(read_pieces(path), b"").startswith(andi.SIGNATURES):
+        return Chromatogram(*andi.read_andi(read_pieces(path), context), tuple(context.warnings), "andi")
+    if holds_a_run(path):
+        raise NotAChromatogramError(context.source, None, f"it has several wavelengths. {_LAYOUT}")
+    title, rows = _table(path, context)
+    mark = mark_shown(cell for cells, _ in rows for cell in cells) or options.decimal
+    title, rows = _table(path, context)
+    if mark is None:
+        if any("," in cell for cells, _ in rows for cell in cells):
+            raise context.fault(None, f"its commas may be decimal marks or not; {SET_DECIMAL}.")
+        title, rows = _table(path, context)
+    unit_ms, unit = _units(title, context)
+    times, values = array("d"), array("d")
+    for cells, line in rows:
+        for cell, column, exponent in zip(cells, (times, values), (0, TO_MAU_EXPONENT[unit]), strict=True):
+            value = number(cell, mark or ".", exponent)
+            if value is None or abs(value) > LARGEST:
+                raise context.fault(line, f"{quoted(cell)} is not a number. {_LAYOUT}")
+            column.append(value)
+        if len(times) > 1 and times[-1] <= times[-2]:
+            raise context.fault(line, "the time does not rise. Export one run, with more decimals.")
+        if len(times) > MAX_FRAMES:
+            raise context.fault(line, f"it has {TOO_MANY_FRAMES}")
+    return Chromatogram(
+        TimeColumn(unit_ms).minutes(np.array(times)), np.array(values), tuple(context.warnings)
+    )
 
 
-def _lines(path: Path) -> Iterator[str]:
-    splitter = LineSplitter()
-    for piece in read_pieces(path):
-        yield from splitter.feed(piece)
-    yield splitter.finish()
+def _units(title: list[Line], context: Context) -> tuple[int, Unit]:
+    last, line = title[-1] if title else Line("", 1)
+    heading = cells_of(last)
+    if len(heading) == 1:
+        heading = re.split(r"\s+(?![(\[])", heading[0].lstrip("# "), maxsplit=1)
+    time, signal = (heading[0], heading[-1]) if len(heading) > 1 else ("", "")
+    unit_ms = time_unit_in(time)
+    if unit_ms is None and len(title) == 2 and all(text.startswith('"') for text, _ in title):
+        # Empower's quoted names and values, with no heading.
+        return MILLISECONDS[context.options.time_unit or "min"], empower.unit_of(title, context, line)
+    unit_ms = unit_ms or open_time_unit_ms(context, None)
+    pairs = ((cells, at) for text, at in title if len(cells := cells_of(text)) == 2)
+    entries = {" ".join(words_of(key)): Line(value, at) for (key, value), at in pairs}
+    if unit := absorbance_unit_in(signal) or labsolutions.stated_unit(entries, context):
+        return unit_ms, unit
+    if time == "time_min":
+        return unit_ms, context.options.unit or "mAU"
+    if other := other_unit_in(signal):
+        return unit_ms, unknown_unit(other, context, line)
+    if context.options.unit is None and [time.lower(), signal.lower()] == _CHROMNAV_HEADING:
+        context.warn(None, f"read as ChromNAV's single channel, in µAU. If it is not, {SET_UNIT}.")
+        return unit_ms, "uAU"
+    return unit_ms, open_unit("mAU", context, None)
 
 
-def _cells(line: str) -> list[str]:
-    spaced = line.split()
-    if len(spaced) > 1 and all(is_number(cell) and not cell.endswith(",") for cell in spaced):
-        return spaced
-    return split_cells(line, separator_of(line))
+def _lines(path: Path, context: Context) -> Iterator[Line]:
+    splitter, count = LineSplitter(), 0
+    for piece in chain(read_pieces(path), [b""]):
+        for line in splitter.feed(piece) if piece else [splitter.finish()]:
+            count += 1
+            if line.strip(BLANK + "\x1a"):
+                yield Line(line, count)
+        if len(splitter.pending) > MAX_LINE_CHARS:
+            raise NotAChromatogramError(context.source, count + 1, f"the line is too long. {_LAYOUT}")
 
 
-def _table(source: str, lines: Iterator[str]) -> tuple[list[str], list[_Row]]:
-    heading: list[str] = []
-    rows: list[_Row] = []
-    for place, line in enumerate(lines, 1):
-        if not (cells := _cells(line)):
+def _separator(line: str) -> str | None:
+    """None for spaces."""
+    separator, spaced = separator_of(line), line.split()
+    only_spaces = len(spaced) > 1 and all(is_number(cell) and not cell.endswith(",") for cell in spaced)
+    return None if separator == "," and only_spaces else separator
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    return split_cells(line, separator) if separator else line.split()
+
+
+def _table(path: Path, context: Context) -> tuple[list[Line], Iterator[tuple[list[str], int]]]:
+    """The title, of a file with sections only the chromatogram's; then each row's time and signal."""
+    title: list[Line] = []
+    lines = _lines(path, context)
+    elsewhere = False
+    for line in lines:
+        if (section := labsolutions.section_of(line.text)) and labsolutions.recognise(line, title, context):
+            title, elsewhere = [], "chromatogram" not in section
+        elif section and elsewhere:
+            elsewhere = "chromatogram" not in section
+        if elsewhere:
             continue
-        if rows and len(cells) != 2:
-            raise FormatError(source, place, f"{quoted(line)} is not two numbers. {_LAYOUT}")
-        if rows or (len(cells) == 2 and all(map(is_number, cells))):
-            rows.append((place, cells))
-        elif is_binary(line) or (len(cells) > 2 and all(map(is_number, cells))):
-            raise NotAChromatogramError(source, place, f"{quoted(line)} is not two numbers. {_LAYOUT}")
-        else:
-            heading = cells if len(cells) > 1 else re.split(r"\s+(?![(\[])", cells[0], maxsplit=1)
-    if not rows:
-        raise NotAChromatogramError(source, None, f"it has no lines of two numbers. {_LAYOUT}")
-    return heading, rows
+        cells = _cells(line.text, _separator(line.text))
+        # Chromeleon has a column "Step" between the two.
+        step = bool(title) and len(cells) == 3 and "step" in words_of(" ".join(cells_of(title[-1].text)[1:2]))
+        if (len(cells) == 2 or step) and is_number(cells[0]) and is_number(cells[-1]):
+            return title, _rows(chain([line], lines), _separator(line.text), len(cells), context)
+        table = len(cells) > 2 and is_number(cells[0]) and is_number(cells[1])
+        if table or is_binary(line.text) or len(title) >= MAX_TITLE_LINES:
+            raise NotAChromatogramError(
+                context.source, line.number, f"{quoted(line.text)} is not two numbers. {_LAYOUT}"
+            )
+        if len(cells) == 2 and is_number(cells[0]) and title and time_unit_in(title[-1].text):
+            raise context.fault(line.number, f"{quoted(cells[1])} is not a number. {_LAYOUT}")
+        title.append(line)
+    raise NotAChromatogramError(context.source, None, f"it has no lines of two numbers. {_LAYOUT}")
+
+
+def _rows(
+    lines: Iterable[Line], separator: str | None, width: int, context: Context
+) -> Iterator[tuple[list[str], int]]:
+    for text, at in lines:
+        if labsolutions.section_of(text):
+            if any(
+                "chromatogram" in (labsolutions.section_of(t) or "")
+                for t, _ in chain([Line(text, at)], lines)
+            ):
+                note = "the file holds several chromatograms. Only the first is read."
+                if not any(warning.endswith(note) for warning in context.warnings):
+                    context.warn(at, note)
+            return
+        cells = _cells(text, separator)
+        if len(cells) != width:
+            raise context.fault(at, f"{quoted(text)} is not two numbers. {_LAYOUT}")
+        yield [cells[0], cells[-1]], at

@@ -7,8 +7,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pdalive.errors import NotARunError
-from pdalive.formats.cells import SEPARATORS, mark_shown, number
-from pdalive.formats.layout import Context, EvenTimes, Table, check_wavelength_count, check_wavelengths
+from pdalive.formats.cells import SEPARATORS, mark_shown, number, whole_number
+from pdalive.formats.layout import (
+    EXPORT_AGAIN,
+    Context,
+    EvenTimes,
+    Line,
+    Table,
+    check_wavelength_count,
+    check_wavelengths,
+)
 from pdalive.formats.options import SET_UNIT, Unit
 from pdalive.formats.text import quoted
 from pdalive.formats.units import MILLISECONDS, absorbance_unit
@@ -19,16 +27,15 @@ _KEYS = frozenset(
     | {"TIME_INTERVAL", "START_TIME", "END_TIME", "TIME_NPOINTS"}
     | {"WL_INTERVAL", "START_WL", "END_WL", "WL_NPOINTS"}
 )
-_PADDING = ' "' + SEPARATORS
-_ENTRY = re.compile(r'[ "]*([A-Za-z_]+)([ "]*)([\t;,]?)(.*)', re.DOTALL)
+_PADDING = ' "\u00a0\udca0' + SEPARATORS
+_ENTRY = re.compile(r'[ "\u00a0\udca0]*([A-Za-z_]+)([ "\u00a0\udca0]*)([\t;,]?)(.*)', re.DOTALL)
 _QUANTITY = re.compile(r"([-+0-9.,]+) *([a-z]*)")
 _ROW = re.compile(r'[ "]*[-+]?[0-9][-+0-9.,;\t "]*')
 _NM = {"nm": 1, "": 1}
-_EXPORT_AGAIN = "Export the run again."
 
 
-def recognise(line: str, title: Sequence[str], context: Context) -> "ChromNavHeader | None":
-    entry = _ENTRY.match(line)
+def recognise(line: Line, title: Sequence[Line], context: Context) -> "ChromNavHeader | None":
+    entry = _ENTRY.match(line.text)
     return ChromNavHeader(context) if entry and entry[1].upper() in _KEYS else None
 
 
@@ -38,6 +45,8 @@ def may_begin(line: str) -> bool:
 
 
 class ChromNavHeader:
+    certain = True
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._entries: dict[str, tuple[str, int]] = {}
@@ -48,7 +57,7 @@ class ChromNavHeader:
     def take(self, line: str, number: int) -> Table | None:
         self._last_line = number
         if _ROW.fullmatch(line):
-            raise self._context.fault(number, f"rows start before the line INTENSITY. {_EXPORT_AGAIN}")
+            raise self._context.fault(number, f"rows start before the line INTENSITY. {EXPORT_AGAIN}")
         entry = _ENTRY.match(line)
         if entry is None:
             return None
@@ -60,7 +69,7 @@ class ChromNavHeader:
         if key == "DATA_TYPE" and "PDA" not in value.upper():
             raise NotARunError(self._context.source, number, f"not a PDA run: DATA_TYPE is {quoted(value)}.")
         if self._entries.setdefault(key, (value, number))[0] != value:
-            raise self._context.fault(number, f"{key} is given twice, with different values. {_EXPORT_AGAIN}")
+            raise self._context.fault(number, f"{key} is given twice, with different values. {EXPORT_AGAIN}")
         self._separator = entry[3] or self._separator
         return None
 
@@ -108,7 +117,7 @@ class ChromNavHeader:
                 raise self._context.fault(
                     line,
                     f"{count} wavelengths in steps of {abs(step):g} nm do not lead from START_WL "
-                    f"{start:g} nm to END_WL {end:g} nm. {_EXPORT_AGAIN}",
+                    f"{start:g} nm to END_WL {end:g} nm. {EXPORT_AGAIN}",
                 )
         nm = np.round(start + step * np.arange(count, dtype=np.float64), 6)
         check_wavelengths(nm, self._context, self._entries["START_WL"][1])
@@ -131,7 +140,7 @@ class ChromNavHeader:
 
     def _value(self, key: str) -> str:
         if not self._has(key):
-            raise self._context.fault(self._last_line, f"the header has no {key}. {_EXPORT_AGAIN}")
+            raise self._context.fault(self._last_line, f"the header has no {key}. {EXPORT_AGAIN}")
         return self._entries[key][0]
 
     def _quantity(self, key: str, units: Mapping[str, int], example: str) -> float:
@@ -143,11 +152,10 @@ class ChromNavHeader:
         raise self._wrong(key, f"a number with its unit, such as {example}")
 
     def _count(self, key: str) -> int:
-        text = self._value(key)
-        if not re.fullmatch(r"[0-9]{1,15}|[0-9]{1,3}(?:[., ][0-9]{3}){1,4}", text):
+        if (count := whole_number(self._value(key))) is None:
             raise self._wrong(key, "a whole number")
-        return int(re.sub("[., ]", "", text))
+        return count
 
     def _wrong(self, key: str, expected: str) -> Exception:
         value, line = self._entries[key]
-        return self._context.fault(line, f"{key} is {quoted(value)}, but must be {expected}. {_EXPORT_AGAIN}")
+        return self._context.fault(line, f"{key} is {quoted(value)}, but must be {expected}. {EXPORT_AGAIN}")

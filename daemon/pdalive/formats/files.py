@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from pdalive.errors import PdaliveError
+from pdalive.errors import FormatError, NotARunError, PdaliveError
 from pdalive.formats.options import ReadOptions
 from pdalive.formats.reader import NO_OPTIONS, FrameReader
 from pdalive.frames import Frames, Recording
@@ -61,8 +61,11 @@ def open_shared(path: Path) -> BinaryIO:
 def read_blocks(
     path: Path, reader: FrameReader, on_bytes: Callable[[bytes], None] | None = None
 ) -> Iterator[Frames]:
-    """A finished file's frames, to the end of `reader.finish()`. `on_bytes` sees each piece first."""
-    for piece in read_pieces(path):
+    """The frames of a finished file or a .D folder, to the end of `reader.finish()`.
+
+    `on_bytes` sees each piece first.
+    """
+    for piece in read_pieces(run_file(path)):
         if on_bytes is not None:
             on_bytes(piece)
         yield from reader.feed(piece)
@@ -85,6 +88,38 @@ def run_name(path: Path) -> str:
         folder = Path(os.path.abspath(path)).parent
         return (folder.stem if folder.suffix.upper() == ".D" else folder.name) or path.stem
     return path.stem
+
+
+def run_file(path: Path) -> Path:
+    """The PDA export in a ChemStation .D folder; any other path as it is."""
+    if path.suffix.upper() != ".D" or not os.path.isdir(path):
+        return path
+    try:
+        texts = sorted(p for p in path.iterdir() if p.suffix.upper() in (".CSV", ".TXT") and p.is_file())
+    except OSError as error:
+        raise PdaliveError(f"{path}: it cannot be read ({error.strerror}). Check its permissions.") from error
+    runs = [text for text in texts if holds_a_run(text)]
+    if len(runs) > 1:
+        names = ", ".join(run.name for run in runs)
+        raise PdaliveError(f"{path}: this folder holds several PDA exports ({names}). Name one of them.")
+    if not runs:
+        raise NotARunError(
+            str(path),
+            None,
+            "not a PDA run: this folder holds no 3D export such as DAD1.CSV, and ChemStation's binary "
+            "files are not read. Export the spectra as CSV.",
+        )
+    return runs[0]
+
+
+def holds_a_run(path: Path) -> bool:
+    """Whether a file begins as a PDA run, sound or damaged."""
+    reader = FrameReader(str(path))
+    try:
+        next(read_blocks(path, reader), None)
+    except FormatError as fault:
+        return not isinstance(fault, NotARunError)
+    return True
 
 
 def read_pieces(path: Path) -> Iterator[bytes]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,7 +11,17 @@ from pdalive.formats.options import ReadOptions, Unit
 from pdalive.frames import Array
 
 MAX_WAVELENGTHS = 4096
+MAX_FRAMES = 24 * 3600 * 100
+TOO_MANY_FRAMES = f"more than the limit of {MAX_FRAMES} frames (24 hours at 100 Hz). Export a shorter run."
 LOWEST_NM, HIGHEST_NM = 100.0, 3000.0
+# Peak tables are narrower. A table this wide probably holds spectra, and must not be passed over quietly.
+SPECTRUM_COLUMNS = 24
+EXPORT_AGAIN = "Export the run again."
+
+
+class Line(NamedTuple):
+    text: str
+    number: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +46,11 @@ class TimeColumn:
     """Each row starts with its time."""
 
     unit_ms: int
+
+    def minutes(self, column: Array) -> Array:
+        if self.unit_ms > 60_000:
+            return column * (self.unit_ms / 60_000)
+        return column / (60_000 / self.unit_ms)
 
 
 @dataclass(frozen=True)
@@ -63,9 +78,21 @@ class Table:
     """The instrument writes integers, so a mark among them is suspect."""
     closed_rows: bool = False
     """The instrument ends each row with a separator."""
+    skipped_columns: int = 0
+    """Columns after the time that hold no absorbance."""
+    sections: bool = False
+    """A line in square brackets ends the rows."""
+    known_by_first_row: bool = False
+    """The line that completed the header is the first row."""
+    times_across: Line | None = None
+    """Set for a transposed matrix. Its rows start with a wavelength, and `columns_nm` only counts columns."""
 
 
 class HeaderParser(Protocol):
+    @property
+    def certain(self) -> bool:
+        """Whether the lines so far show a PDA run, so that a fault is damage and not another kind of file."""
+
     def take(self, line: str, number: int) -> Table | None:
         """Called for each line from the one that was recognised, until it returns the table."""
 
@@ -73,8 +100,23 @@ class HeaderParser(Protocol):
         """The file ends in the header, with `line` unfinished. None if the header is not whole."""
 
 
-Recogniser = Callable[[str, Sequence[str], Context], HeaderParser | None]
-"""Given a line and the title lines above it, a parser if this layout's header starts there."""
+Recogniser = Callable[[Line, Sequence[Line], Context], HeaderParser | None]
+"""Given a line and the title lines above it, a parser if this layout's header starts or ends there."""
+
+
+@dataclass(frozen=True)
+class WholeHeader:
+    """The parser of a header that is complete at the line by which it was recognised."""
+
+    table: Table
+    certain: bool = True
+
+    def take(self, line: str, number: int) -> Table:
+        return self.table
+
+    def finish(self, line: str, number: int) -> Table | None:
+        # A row of wavelengths without its end may lack any number of them.
+        return self.table if self.table.known_by_first_row else None
 
 
 def check_wavelength_count(count: int, context: Context, line: int) -> None:
@@ -85,21 +127,23 @@ def check_wavelength_count(count: int, context: Context, line: int) -> None:
         )
 
 
-def check_wavelengths(nm: Array, context: Context, line: int) -> None:
-    """Refuses an axis that no detector has, or that neither rises nor falls throughout."""
-    outside = nm[~((nm >= LOWEST_NM) & (nm <= HIGHEST_NM))]
-    if len(outside):
-        raise context.fault(
-            line,
-            f"{outside[0]:g} is no wavelength between {LOWEST_NM:g} and {HIGHEST_NM:g} nm. "
-            "Export the run with wavelengths in nm across and times down.",
-        )
-    values, counts = np.unique(nm, return_counts=True)
-    if counts.max() > 1:
-        raise context.fault(
-            line, f"the wavelength {values[counts > 1][0]:g} nm is repeated. Export each wavelength once."
-        )
-    steps = np.sign(np.diff(nm))
-    if (steps != steps[0]).any():
-        stray = nm[1:][steps != steps[0]][0]
-        raise context.fault(line, f"the wavelength {stray:g} nm is out of order. Sort the columns.")
+def check_wavelengths(nm: Array, context: Context, lines: int | Sequence[int]) -> None:
+    """Refuses an axis that no detector has, or that neither rises nor falls throughout.
+
+    `lines` is the line of the axis, or of each wavelength.
+    """
+    repeated = np.ones(len(nm), dtype=bool)
+    repeated[np.unique(nm, return_index=True)[1]] = False
+    outside = ~((nm >= LOWEST_NM) & (nm <= HIGHEST_NM))
+    steps = np.sign(np.diff(nm.clip(LOWEST_NM, HIGHEST_NM)))
+    for wrong, cause in (
+        (outside, f"{{:g}} is no wavelength between {LOWEST_NM:g} and {HIGHEST_NM:g} nm. Export them in nm."),
+        (repeated, "the wavelength {:g} nm is repeated. Export each wavelength once."),
+        (
+            np.append(False, steps != steps[0]),
+            "the wavelength {:g} nm is out of order. Sort the wavelengths.",
+        ),
+    ):
+        if wrong.any():
+            at = int(wrong.argmax())
+            raise context.fault(lines if isinstance(lines, int) else lines[at], cause.format(nm[at]))

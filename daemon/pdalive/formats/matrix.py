@@ -1,6 +1,7 @@
-"""A plain matrix: one row of wavelengths, then a time and a spectrum on each row.
+"""A plain matrix: one row of wavelengths, then a time and a spectrum on each row; or the same transposed.
 
 The first cell may state the units. ChemStation leaves it empty, and pdalive's export has `time_min`.
+A header that could also be a title, a row of a peak table or a row of times is judged by the row below it.
 """
 
 import re
@@ -8,116 +9,121 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdalive.formats.cells import is_number, separator_of, split_cells
+from pdalive.formats.axes import (
+    FIRST_USUAL_NM,
+    could_be_wavelengths,
+    mark_in_wavelengths,
+    wavelength,
+    wavelength_row,
+)
+from pdalive.formats.cells import cells_of, is_number, separator_of
+from pdalive.formats.labels import labelled_time_unit_ms, labelled_unit
 from pdalive.formats.layout import (
     HIGHEST_NM,
     LOWEST_NM,
+    SPECTRUM_COLUMNS,
     Context,
+    Line,
     Table,
     TimeColumn,
-    check_wavelength_count,
-    check_wavelengths,
+    WholeHeader,
 )
-from pdalive.formats.options import SET_TIME_UNIT, SET_UNIT, Unit
-from pdalive.formats.text import quoted
-from pdalive.formats.units import MILLISECONDS, absorbance_unit, plain
+from pdalive.formats.units import MILLISECONDS, words_of
 
-_WAVELENGTH = re.compile(r"([0-9]+(?:[.,][0-9]*)?(?:e\+?[0-9]{1,2})?) *(?:nm)?", re.IGNORECASE)
-# Unknown characters stay inside their word, so that a garbled µAU is never taken for AU.
-_WORD = re.compile(r"[^\s_/\\()\[\]{}:;,.=|\"#-]+")
-_SPACED_PREFIX = re.compile(r"\b(m|milli|u|micro)[ -](?=au\b|abs\b)")
-_TIME_WORDS = {"time", "t", "rt", "tr", "retention", *MILLISECONDS}
-_UNIT_WORDS = {"unit", "units", "absorbance", "intensity"}
+_TIME_WORDS = {"time", "t", "rt", "tr", "retention", "zeit", "temps", "tiempo", *MILLISECONDS}
+_WAVELENGTH_WORDS = {"wavelength", "wavelengths", "wl", "lambda", "nm"}
+# Enough cells to judge a row by.
+_SAMPLE = 8192
 
 
-def recognise(line: str, title: Sequence[str], context: Context) -> "MatrixHeader | None":
-    cells = split_cells(line, separator_of(line))
-    if len(cells) < 3 or is_number(cells[0]):
+def recognise(line: Line, title: Sequence[Line], context: Context) -> WholeHeader | None:
+    cells = cells_of(line.text)
+    if title and (table := _under(title, cells, context)):
+        return WholeHeader(table)
+    if len(cells) < 3 or is_number(cells[0]) or not _mostly_wavelengths(cells):
         return None
-    found = sum(nm is not None and LOWEST_NM <= nm <= HIGHEST_NM for nm in map(_wavelength, cells[1:]))
-    # Under another label, a short line such as "Range,200,400" is a title.
-    least = 2 if not cells[0] or _TIME_WORDS.intersection(_words(cells[0])) else 3
-    return MatrixHeader(title, context) if found >= least and 2 * found > len(cells) - 1 else None
+    if cells[0] and _first_axis(cells[0]) != "time":
+        return None
+    nm = [wavelength(cell) for cell in cells[1:_SAMPLE]]
+    if nm[0] is None or not could_be_wavelengths(np.array([value for value in nm if value is not None])):
+        return None
+    return WholeHeader(_table(line, title, context, known_by_first_row=False))
 
 
-class MatrixHeader:
-    def __init__(self, title: Sequence[str], context: Context) -> None:
-        self._title = [_words(line) for line in title]
-        self._context = context
-
-    def take(self, line: str, number: int) -> Table:
-        separator = separator_of(line)
-        corner, *cells = split_cells(line, separator)
-        check_wavelength_count(len(cells), self._context, number)
-        wavelengths = [_wavelength(cell) for cell in cells]
-        if None in wavelengths:
-            column = wavelengths.index(None)
-            raise self._context.fault(
-                number,
-                f"{quoted(cells[column])} in column {column + 2} is not a wavelength. "
-                "The header must be a time column and then wavelengths in nm only.",
-            )
-        nm = np.array(wavelengths, dtype=np.float64)
-        check_wavelengths(nm, self._context, number)
-        known_as = {"": "ChemStation's layout", "time_min": "pdalive's export"}.get(corner.lower())
-        return Table(
-            format="matrix" if corner else "chemstation",
-            columns_nm=nm,
-            unit=self._unit(corner, known_as, number),
-            times=TimeColumn(self._time_unit_ms(corner, number)),
-            separator=separator,
-        )
-
-    def finish(self, line: str, number: int) -> None:
-        """A row of wavelengths without its end may lack any number of them."""
-
-    def _unit(self, corner: str, known_as: str | None, line: int) -> Unit:
-        for words in (_words(corner), *(w for w in self._title if _UNIT_WORDS.intersection(w))):
-            # On its own, "abs" names the quantity and not a unit.
-            if stated := next((u for word in words if word != "abs" and (u := absorbance_unit(word))), None):
-                return stated
-        chosen = self._context.options.unit
-        if known_as is None:
-            if chosen is None:
-                self._context.warn(
-                    line, f"no absorbance unit is stated, so mAU is assumed. To be sure, {SET_UNIT}."
-                )
-            return chosen or "mAU"
-        if chosen not in (None, "mAU"):
-            self._context.warn(
-                line,
-                f"this is {known_as}, which is in mAU, so the setting unit = {chosen} is not applied. "
-                f'If the file is in {chosen}, write "time (min) {chosen}" in its first cell.',
-            )
-        return "mAU"
-
-    def _time_unit_ms(self, corner: str, line: int) -> int:
-        for words in (
-            _words(corner),
-            *(w for w in self._title if "time" in w and {"unit", "units"} & set(w)),
-        ):
-            if stated := next((MILLISECONDS[word] for word in words if word in MILLISECONDS), None):
-                return stated
-        chosen = self._context.options.time_unit
-        if corner:
-            if chosen is None:
-                self._context.warn(
-                    line, f"no time unit is stated, so minutes are assumed. To be sure, {SET_TIME_UNIT}."
-                )
-            return MILLISECONDS[chosen or "min"]
-        if chosen == "s":
-            self._context.warn(
-                line,
-                "this is ChemStation's layout, which is in minutes, so the setting time_unit = s is not "
-                'applied. If the file is in seconds, write "time (s)" in its first cell.',
-            )
-        return MILLISECONDS["min"]
+def is_wide_axis(line: str) -> bool:
+    cells = cells_of(line)
+    return len(cells) >= SPECTRUM_COLUMNS and not is_number(cells[0]) and _mostly_wavelengths(cells)
 
 
-def _wavelength(cell: str) -> float | None:
-    match = _WAVELENGTH.fullmatch(cell)
-    return float(match[1].replace(",", ".")) if match else None
+def names_other_columns(line: str, width: int) -> bool:
+    """Whether `line` heads `width` columns with names, as in a table of traces or peaks."""
+    cells = cells_of(line)
+    if len(cells) < max(width, 2):
+        return False
+    like_wavelengths = is_number if cells[0] == "time_min" else re.compile("[0-9]{3}").search
+    return 2 * sum(bool(like_wavelengths(cell) or is_number(cell)) for cell in cells[1:]) < len(cells) - 1
 
 
-def _words(text: str) -> list[str]:
-    return _WORD.findall(_SPACED_PREFIX.sub(r"\1", plain(text)))
+def _under(title: Sequence[Line], row: list[str], context: Context) -> Table | None:
+    """The table, if `row` is a first row that shows the line above it to be a header."""
+    if not row or (first := wavelength(row[0])) is None:
+        return None
+    head = cells_of(title[-1].text)
+    if len(head) < 3 or is_number(head[0]):
+        return None
+    sample = head[1:_SAMPLE]
+    numbers = sum(map(is_number, sample))
+    fits = len(row) == len(head) or len(head) >= SPECTRUM_COLUMNS
+    if FIRST_USUAL_NM <= first <= HIGHEST_NM and fits and numbers >= max(0.9 * len(sample), 2):
+        values = np.array([value for cell in sample if (value := wavelength(cell)) is not None])
+        if _first_axis(head[0]) == "wavelength" or not could_be_wavelengths(values):
+            return _table(title[-1], title[:-1], context, transposed=True)
+    if _mostly_wavelengths(head) and (fits or _first_axis(head[0]) == "time"):
+        return _table(title[-1], title[:-1], context)
+    return None
+
+
+def _mostly_wavelengths(cells: list[str]) -> bool:
+    corner, *others = cells[:_SAMPLE]
+    # pdalive heads frames with bare numbers. A column such as "254nm" is one of its traces.
+    if (
+        corner == "time_min"
+        and len(others) < SPECTRUM_COLUMNS
+        and any(re.fullmatch("[0-9.]+nm", c) for c in others)
+    ):
+        return False
+    found = sum(nm is not None and LOWEST_NM <= nm <= HIGHEST_NM for nm in map(wavelength, others))
+    return found >= 2 and 2 * found > len(others)
+
+
+def _first_axis(corner: str) -> str | None:
+    for word in words_of(corner):
+        if word in _TIME_WORDS or word in _WAVELENGTH_WORDS:
+            return "time" if word in _TIME_WORDS else "wavelength"
+    return None
+
+
+def _table(
+    head: Line,
+    title: Sequence[Line],
+    context: Context,
+    known_by_first_row: bool = True,
+    transposed: bool = False,
+) -> Table:
+    corner, *cells = cells_of(head.text)
+    nm = (
+        np.arange(len(cells), dtype=np.float64)
+        if transposed
+        else wavelength_row(cells, 2, context, head.number)
+    )
+    label = Line(corner, head.number)
+    return Table(
+        format="matrix" if corner else "chemstation",
+        columns_nm=nm,
+        unit=labelled_unit(label, title, context),
+        times=TimeColumn(labelled_time_unit_ms(label, title, context)),
+        separator=separator_of(head.text),
+        header_mark=None if transposed else mark_in_wavelengths(cells),
+        known_by_first_row=known_by_first_row,
+        times_across=head if transposed else None,
+    )

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from pdalive.errors import FormatError
-from pdalive.formats.layout import Context, EvenTimes, Table
+from pdalive.formats.body import Body
+from pdalive.formats.layout import Context, Table
 from pdalive.formats.options import ReadOptions
 from pdalive.formats.recognition import HeaderSearch
-from pdalive.formats.rows import RowParser
-from pdalive.formats.text import MAX_LINE_CHARS, LineSplitter
+from pdalive.formats.text import LineSplitter
+from pdalive.formats.transposed import TransposedBody
 from pdalive.frames import Frames, Header
 
 NO_OPTIONS = ReadOptions()
@@ -24,21 +23,27 @@ class FrameReader:
 
     def __init__(self, source: str, options: ReadOptions = NO_OPTIONS) -> None:
         self.source = source
-        self.header: Header | None = None
-        """Set before the first frames are given."""
         self.warnings: list[str] = []
-        self.torn = False
-        """Whether `finish` dropped a last row that was cut off."""
         self._context = Context(source, options, self.warnings)
         self._text = LineSplitter()
         self._search = HeaderSearch(self._context)
-        self._rows: RowParser | None = None
+        self._body: Body | TransposedBody | None = None
         self._next_line = 1
         self._fault: FormatError | None = None
         self._finished = False
 
+    @property
+    def header(self) -> Header | None:
+        """Set before the first frames are given; for a transposed matrix, that is in `finish`."""
+        return self._body.header if self._body else None
+
+    @property
+    def torn(self) -> bool:
+        """Whether `finish` dropped a last row that was cut off."""
+        return self._body is not None and self._body.torn
+
     def feed(self, data: bytes) -> Iterator[Frames]:
-        """The frames whose line ends are in `data`."""
+        """The frames whose line ends are in `data`, but for those that wait for later rows."""
         if self._finished and self._fault is None:
             raise ValueError(
                 f"{self.source}: feed() after finish(); read the file again with a new FrameReader"
@@ -66,42 +71,28 @@ class FrameReader:
         lines = self._text.feed(data)
         first, taken = self._next_line, 0
         self._next_line += len(lines)
-        while self._rows is None and taken < len(lines):
-            if table := self._search.take(lines[taken], first + taken):
+        while self._body is None and taken < len(lines):
+            table = self._search.take(lines[taken], first + taken)
+            if table:
                 self._begin(table)
-            taken += 1
-        if self._rows is None:
+            if not (table and table.known_by_first_row):
+                taken += 1
+        if self._body is None:
             self._search.check_start(self._text.pending, self._next_line)
             return
-        yield from self._rows.parse(lines[taken:], first + taken)
-        if len(self._text.pending) > MAX_LINE_CHARS:
-            raise self._rows.too_long(self._next_line)
+        yield from self._body.take(lines[taken:], first + taken)
+        yield from self._body.check_start(self._text.pending, self._next_line)
 
     def _finish(self) -> Iterator[Frames]:
-        line, rows = self._text.finish(), self._rows
-        if rows is None:
-            rows = self._begin(self._search.finish(line, self._next_line))
-        elif (verdict := rows.judge_last(line)) == "torn":
-            self.torn = True
-            self._context.warn(self._next_line, "the file ends in the middle of this row, which is left out.")
-        else:
-            yield from rows.parse([line], self._next_line)
-            if verdict == "unsure":
-                self._context.warn(
-                    self._next_line,
-                    "this last row has no line end. It is kept, but its last value may be cut short.",
-                )
-        declared = self.header and self.header.declared_frames
-        if declared and declared != rows.count:
-            self._context.warn(
-                None, f"the header declares {declared} frames, but the file holds {rows.count}."
-            )
+        line, body = self._text.finish(), self._body
+        if body is None:
+            table = self._search.finish(line, self._next_line)
+            body, line = self._begin(table), line if table.known_by_first_row else ""
+        yield from body.finish(line, self._next_line)
 
-    def _begin(self, table: Table) -> RowParser:
-        interval_s = table.times.interval_ms / 1000 if isinstance(table.times, EvenTimes) else None
-        self.header = Header(table.format, np.sort(table.columns_nm), interval_s, table.declared_frames)
-        self._rows = RowParser(table, self._context)
-        return self._rows
+    def _begin(self, table: Table) -> Body | TransposedBody:
+        self._body = (TransposedBody if table.times_across else Body)(table, self._context)
+        return self._body
 
 
 def _deliver(blocks: list[Frames], fault: FormatError | None) -> Iterator[Frames]:

@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from pdalive.formats.bulk import parse_plain
-from pdalive.formats.cells import mark_shown, number, split_cells
-from pdalive.formats.layout import Context, EvenTimes, Table, TimeColumn
+from pdalive.formats.bulk import parse_plain, unquoted
+from pdalive.formats.cells import BLANK, mark_shown, number, split_cells
+from pdalive.formats.layout import MAX_FRAMES, TOO_MANY_FRAMES, Context, EvenTimes, Table, TimeColumn
+from pdalive.formats.marks import MarkSearch
 from pdalive.formats.options import SET_DECIMAL
 from pdalive.formats.text import MAX_LINE_CHARS, quoted
 from pdalive.formats.units import TO_MAU_EXPONENT
@@ -18,6 +19,7 @@ from pdalive.frames import Array, Frames
 LARGEST = 1e12
 
 _UNFINISHED_NUMBER = re.compile(r"[-+]?[.,]?|[-+0-9.,]+[eE][-+]?")
+_ENOUGH_TO_SHOW_A_FORMAT = 10
 _MEND = "Mend the line or export the run again."
 
 
@@ -31,28 +33,54 @@ class RowParser:
         self._width = len(table.columns_nm)
         self._exponent = TO_MAU_EXPONENT[table.unit]
         self._padding = table.separator + " "
-        self._mark: str | None = None
+        self._lead = self._timed + table.skipped_columns
+        self._marks = MarkSearch(table, context)
+        self._first_min = 0.0
         self._last_min = -np.inf
         self._last_row = ""
         self._last_cell_decimals: set[int] = set()
         self.count = 0
 
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, once a row has settled it."""
+        return self._marks.mark
+
+    @property
+    def span_min(self) -> tuple[float, float]:
+        return self._first_min, self._last_min
+
     def parse(self, lines: list[str], first: int) -> Iterator[Frames]:
         """The frames in `lines`, of which the first has the number `first`; then the fault, if any."""
-        if len(lines) > 1 and self.count == 0:
-            # The first row mostly shows the decimal mark, which opens the fast way for the rest.
-            yield from self.parse(lines[:1], first)
-            lines, first = lines[1:], first + 1
-        rows = [line for line in lines if line.strip(self._padding)]
-        if not rows:
-            return
-        if frames := self._plain(rows):
-            yield self._accept(frames, rows)
-            return
+        start = 0
+        while self.mark is None and start < len(lines):
+            # Rows without any mark need no decision, and may take the fast way together.
+            stop = start
+            while stop < len(lines) and not self._marks.concerns(lines[stop]):
+                stop += 1
+            yield from self._parse(lines[start:stop], first + start)
+            if stop < len(lines):
+                held = self._marks.take(lines[stop], self.count == 0, first + stop)
+                yield from self._parse(held, first + stop + 1 - len(held))
+            start = stop + 1
+        yield from self._parse(lines[start:], first + start)
+
+    def flush(self, next_line: int) -> Iterator[Frames]:
+        """The rows that still wait for a decimal mark when the rows end before `next_line`."""
+        held = self._marks.settle(next_line)
+        yield from self._parse(held, next_line - len(held))
+
+    def _parse(self, lines: list[str], first: int) -> Iterator[Frames]:
+        if max(map(len, lines), default=0) <= MAX_LINE_CHARS:
+            if not (rows := [line for line in lines if line.strip(BLANK)]):
+                return
+            if frames := self._plain(rows):
+                yield self._accept(frames, rows)
+                return
         for at, line in enumerate(lines, first):
             if len(line) > MAX_LINE_CHARS:
                 raise self.too_long(at)
-            if line.strip(self._padding) and (frames := self._plain([line]) or self._careful(line, at)):
+            if line.strip(BLANK) and (frames := self._plain([line]) or self._careful(line, at)):
                 yield self._accept(frames, [line])
 
     def too_long(self, line: int) -> Exception:
@@ -64,8 +92,8 @@ class RowParser:
         """Whether the writer of a last line without a line end was cut off, as far as the rows show it."""
         separator = self._table.separator
         cells = split_cells(line, separator)
-        expected = self._width + self._timed
-        if not cells or len(cells) > expected:
+        expected = self._width + self._lead
+        if not line.strip(BLANK) or len(cells) > expected:
             return "whole"
         if len(cells) < expected or line.endswith("\ufffd") or line.count('"') % 2:
             return "torn"
@@ -74,32 +102,41 @@ class RowParser:
         closed = self._last_row.rstrip(" ").endswith(separator) if self.count else self._table.closed_rows
         if closed or _UNFINISHED_NUMBER.fullmatch(cells[-1]):
             return "torn"
-        earlier = cells[self._timed : -1] + split_cells(self._last_row, separator)[self._timed :]
+        earlier = cells[self._lead : -1] + split_cells(self._last_row, separator)[self._lead :]
         decimals = self._last_cell_decimals | set(map(_decimals, earlier))
         fixed = len(decimals) == 1 and len(earlier) > 1
         if fixed and not cells[-1].isalpha() and _decimals(cells[-1]) < min(decimals):
             return "torn"
+        if (
+            fixed
+            and len(set(earlier)) >= _ENOUGH_TO_SHOW_A_FORMAT
+            and 0 < min(decimals) == _decimals(cells[-1])
+        ):
+            return "whole"
         # Nothing shows where a number ends: 0.0 may be the start of 0.001, even among other zeros.
         return "unsure"
 
     def _plain(self, lines: list[str]) -> Frames | None:
         """Frames if every line is plain and sound; otherwise None, and `_careful` says why."""
-        if max(map(len, lines)) > MAX_LINE_CHARS:
+        if self.count + len(lines) > MAX_FRAMES:
             return None
         separator = self._table.separator
-        rows = [line.rstrip(self._padding) for line in lines]
+        rows = [unquoted(line.rstrip(self._padding), separator) for line in lines]
         stamps = []
         if self._timed:
-            parts = [row.partition(separator) for row in rows]
-            stamps, rows = [part[0] for part in parts], [part[2] for part in parts]
-        mau = parse_plain(rows, separator, self._mark, self._exponent, self._width)
+            parts = [row.split(separator, self._lead) for row in rows]
+            if any(len(part) <= self._lead or '"' in part[-2] for part in parts):
+                return None
+            stamps, rows = [part[0] for part in parts], [part[-1] for part in parts]
+        mau = parse_plain(rows, separator, self.mark, self._exponent, self._width)
         column = (
-            parse_plain(stamps, separator, self._mark, 0, 1) if mau is not None and stamps else np.empty(0)
+            parse_plain(stamps, separator, self.mark, 0, 1) if mau is not None and stamps else np.empty(0)
         )
         if mau is None or column is None or not _in_range(mau) or not _in_range(column):
             return None
         time_min = self._times(column.ravel(), len(rows))
-        if time_min[0] <= self._last_min or (time_min[1:] <= time_min[:-1]).any():
+        falls = time_min[0] <= self._last_min or (time_min[1:] <= time_min[:-1]).any()
+        if falls and not self._table.times_across:
             return None
         return Frames(time_min, mau)
 
@@ -108,17 +145,22 @@ class RowParser:
         cells = split_cells(line, self._table.separator)
         if not cells or cells == ["\x1a"]:
             return None
-        if len(cells) != self._width + self._timed:
-            if len(cells) == 1 and number(cells[0], self._mark or ".") is None:
+        if self.count >= MAX_FRAMES:
+            raise self._context.fault(at, f"the run has {TOO_MANY_FRAMES}")
+        if len(cells) != self._width + self._lead:
+            if len(cells) == 1 and number(cells[0], self.mark or ".") is None:
                 raise self._context.fault(at, f"{quoted(cells[0])} is not a row of numbers. {_MEND}")
-            found = len(cells) - self._timed
-            raise self._context.fault(
-                at, f"the row has {found} values, but the header has {self._width} wavelengths. {_MEND}"
+            found, kind = (
+                max(len(cells) - self._lead, 0),
+                "times" if self._table.times_across else "wavelengths",
             )
-        self._mark = self._mark or self._find_mark(cells, at)
-        values = np.array([self._value(cell, column, at) for column, cell in enumerate(cells)])
+            raise self._context.fault(
+                at, f"the row has {found} values, but the header has {self._width} {kind}. {_MEND}"
+            )
+        columns = [*range(self._timed), *range(self._lead, len(cells))]
+        values = np.array([self._value(cells[column], column, at) for column in columns])
         time_min = self._times(values[:1], 1)
-        if time_min[0] <= self._last_min:
+        if time_min[0] <= self._last_min and not self._table.times_across:
             raise self._context.fault(
                 at,
                 f"the time {time_min[0]:.10g} min is not after the row before, at {self._last_min:.10g} min. "
@@ -127,7 +169,7 @@ class RowParser:
         return Frames(time_min, values[np.newaxis, self._timed :])
 
     def _value(self, cell: str, column: int, at: int) -> float:
-        mark = self._mark or "."
+        mark = self.mark or "."
         value = number(cell, mark, self._exponent if column >= self._timed else 0)
         if value is not None and abs(value) <= LARGEST:
             return value
@@ -142,39 +184,16 @@ class RowParser:
             cause = f"holds {quoted(cell)}, which is not a finite number"
         raise self._context.fault(at, f"column {column + 1} {cause}. {_MEND}")
 
-    def _find_mark(self, cells: list[str], at: int) -> str | None:
-        """The decimal mark, from the first row that has a point or a comma in a number."""
-        if shown := mark_shown(cells):
-            return shown
-        doubtful = next((c for c in cells if ("." in c or "," in c) and number(c, ".") is not None), None)
-        if doubtful is None:
-            return None
-        seen, table = "." if "." in doubtful else ",", self._table
-        if table.header_mark and not (table.whole_numbers and seen == table.header_mark):
-            return table.header_mark
-        if table.separator == "," and seen == ".":
-            return seen
-        if self._context.options.decimal:
-            return self._context.options.decimal
-        # No run starts at a thousand minutes or seconds.
-        if not (self._timed and self.count == 0 and seen in cells[0]):
-            self._context.warn(
-                at,
-                f'the "{seen}" in {quoted(doubtful)} could mark decimals or thousands, and is taken to mark '
-                f"decimals. To be sure, {SET_DECIMAL}.",
-            )
-        return seen
-
     def _times(self, column: Array, rows: int) -> Array:
         times = self._table.times
         if isinstance(times, EvenTimes):
             index = np.arange(self.count, self.count + rows, dtype=np.float64)
             return times.start_min + index * times.interval_ms / 60_000
-        if times.unit_ms > 60_000:
-            return column * (times.unit_ms / 60_000)
-        return column / (60_000 / times.unit_ms)
+        return column if self._table.times_across else times.minutes(column)
 
     def _accept(self, frames: Frames, lines: list[str]) -> Frames:
+        if self.count == 0:
+            self._first_min = float(frames.time_min[0])
         self.count += len(frames)
         self._last_min = float(frames.time_min[-1])
         self._last_row = lines[-1]
@@ -182,7 +201,7 @@ class RowParser:
             separator = self._table.separator
             ends = (line.rstrip(self._padding).rpartition(separator)[2] for line in lines)
             self._last_cell_decimals.update(map(_decimals, ends))
-        ascending = self._table.columns_nm[0] < self._table.columns_nm[-1]
+        ascending = self._table.columns_nm[0] <= self._table.columns_nm[-1]
         # Adding zero turns -0.0, which integers cannot hold, into 0.0.
         return Frames(frames.time_min + 0.0, (frames.mau if ascending else frames.mau[:, ::-1]) + 0.0)
 

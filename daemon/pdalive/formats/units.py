@@ -23,6 +23,26 @@ _MICRO_AU = re.compile(f"(?:{'|'.join(_MICRO)})(?= ?(?:au|abs))", re.IGNORECASE)
 _ABSORBANCE = re.compile(r"(m|milli|u|micro|)[ -]?(?:au|abs)")
 
 
+# Unknown characters stay inside their word, so that a garbled µAU is never taken for AU.
+_WORD = re.compile(r"[^\s_/\\()\[\]{}:;,.=|\"#-]+")
+_SPACED_PREFIX = re.compile(r"\b(m|milli|u|micro)[ -](?=au\b|abs\b)")
+
+
+def words_of(text: str) -> list[str]:
+    """The words of a label, in lower case, with a unit's prefix joined to it."""
+    return _WORD.findall(_SPACED_PREFIX.sub(r"\1", plain(text)))
+
+
+def time_unit_in(text: str) -> int | None:
+    """The milliseconds in the unit of time that a label names."""
+    return next((MILLISECONDS[word] for word in words_of(text) if word in MILLISECONDS), None)
+
+
+def absorbance_unit_in(text: str) -> Unit | None:
+    # On its own, "abs" names the quantity and not a unit.
+    return next((unit for word in words_of(text) if word != "abs" and (unit := absorbance_unit(word))), None)
+
+
 def plain(text: str) -> str:
     """Lower case, with every spelling of µAU as "uau"."""
     return _MICRO_AU.sub("u", text).lower()
