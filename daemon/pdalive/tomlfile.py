@@ -5,6 +5,7 @@ import math
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,8 +14,10 @@ import msgspec
 from msgspec import inspect as shapes
 
 from pdalive.errors import SettingsError
+from pdalive.tomlpaths import with_paths_escaped
+from pdalive.typedtext import read_typed
 
-__all__ = ["load_toml", "parse_toml", "path_beside", "read_text", "suggest"]
+__all__ = ["load_toml", "parse_toml", "path_beside", "read_text", "spelt_as", "suggest"]
 
 T = TypeVar("T")
 
@@ -46,27 +49,19 @@ def load_toml(path: Path, kind: type[T], error: type[SettingsError] = SettingsEr
 
 
 def read_text(path: Path, error: type[SettingsError] = SettingsError) -> str:
-    """A typed file's text: UTF-8, or UTF-16 where Notepad has marked it so."""
-    try:
-        data = path.read_bytes()
-    except (OSError, ValueError) as fault:
-        cause = getattr(fault, "strerror", None) or fault
-        raise error(f"{path}: cannot be read ({cause}). Check the path.") from None
-    try:
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as fault:
-        line = data.count(b"\n", 0, fault.start) + 1
-        raise error(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+    """A typed file's text, in any encoding. The files that it names tell its code page."""
+    return read_typed(path, lambda name: os.path.exists(path_beside(path.parent, name)), error)
 
 
 def parse_toml(text: str, source: str, kind: type[T], error: type[SettingsError] = SettingsError) -> T:
     """`text` as a `kind`. `source` names it in errors."""
+    text = re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
     try:
-        table = tomllib.loads(text.removeprefix("\ufeff"))
+        table = tomllib.loads(with_paths_escaped(text))
     except tomllib.TOMLDecodeError as fault:
         raise error(source + _syntax_message(text, str(fault))) from None
     try:
-        _check(table, shapes.type_info(kind), "")
+        table = _checked(table, shapes.type_info(kind), "")
         return msgspec.convert(table, kind, dec_hook=lambda custom, value: custom(value))
     except _MistakeError as mistake:
         raise error(f"{source}{mistake}") from None
@@ -91,9 +86,14 @@ def path_beside(folder: Path, typed: str) -> Path:
             names = [] if os.path.exists(found / part) else os.listdir(found)
         except (OSError, ValueError):
             names = []
-        alike = [name for name in names if name.casefold() == part.casefold()]
-        found /= alike[0] if len(alike) == 1 else part
+        found /= spelt_as(part, names)
     return found
+
+
+def spelt_as(word: str, known: Iterable[str]) -> str:
+    """The one of `known` that is `word` but for letter case, padding or Unicode form; otherwise `word`."""
+    alike = [name for name in known if _folded(name) == _folded(word)]
+    return alike[0] if len(alike) == 1 else word
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -108,6 +108,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Choose from: {listed}." if names else "None is defined."
 
 
+def _folded(word: str) -> str:
+    return unicodedata.normalize("NFKC", word).strip().casefold()
+
+
 def _syntax_message(text: str, message: str) -> str:
     cause = re.sub(r" \(at [^(]*\)$", "", message)
     found = re.search(r"\(at line (\d+)", message)
@@ -115,7 +119,7 @@ def _syntax_message(text: str, message: str) -> str:
     number = min(int(found[1]), len(lines)) if found else len(lines)
     line = lines[number - 1].strip()
     if "\\" in line:
-        way_out = "Put a Windows path in single quotes, as in 'C:\\data', or write it with /."
+        way_out = "Put text that holds a backslash in single quotes, as in 'a\\b', and close every quote."
     elif re.search(r"=\s*-?\d+,\d", line):
         way_out = "Write decimals with a point."
     elif "twice" in cause or "overwrite" in cause:
@@ -125,26 +129,32 @@ def _syntax_message(text: str, message: str) -> str:
     return f", line {number}: not valid TOML ({cause}): {line[:100]}\n{way_out}"
 
 
-def _check(value: Any, shape: shapes.Type, key: str) -> None:
-    """Walks ahead of msgspec, which knows no nearest key and leaves a table's name out of its errors."""
+def _checked(value: Any, shape: shapes.Type, key: str) -> Any:
+    """`value`, with its keys and choices in the letter case that `shape` has.
+
+    Walks ahead of msgspec, which knows no nearest key and leaves a table's name out of its errors.
+    """
     if isinstance(value, float) and not math.isfinite(value):
         raise _MistakeError(key, f"{value} is not a finite number. Give a number, or leave the key out.")
     shape = _choose(value, shape, key)
     if isinstance(shape, _TABLES):
-        _check_table(value, shape, key)
-    elif isinstance(shape, shapes.TupleType):
+        return _checked_table(value, shape, key)
+    if isinstance(shape, shapes.TupleType):
         if len(value) != len(shape.item_types):
             raise _MistakeError(key, f"the list has {len(value)} values. Give {len(shape.item_types)}.")
-        for item, item_shape in zip(value, shape.item_types, strict=True):
-            _check(item, item_shape, key)
-    elif isinstance(value, list):
-        for index, item in enumerate(value):
-            _check(item, getattr(shape, "item_type", shapes.AnyType()), f"{key}[{index + 1}]")
-    elif isinstance(value, dict):
-        for name, item in value.items():
-            _check(item, getattr(shape, "value_type", shapes.AnyType()), _join(key, name))
-    elif isinstance(shape, shapes.LiteralType) and value not in shape.values:
-        raise _MistakeError(key, f'"{value}" is not known. {suggest(str(value), map(str, shape.values))}')
+        return [_checked(item, its, key) for item, its in zip(value, shape.item_types, strict=True)]
+    if isinstance(value, list):
+        inner = getattr(shape, "item_type", shapes.AnyType())
+        return [_checked(item, inner, f"{key}[{number}]") for number, item in enumerate(value, 1)]
+    if isinstance(value, dict):
+        inner = getattr(shape, "value_type", shapes.AnyType())
+        return {name: _checked(item, inner, _join(key, name)) for name, item in value.items()}
+    if isinstance(shape, shapes.LiteralType):
+        if isinstance(value, str):
+            value = spelt_as(value, (choice for choice in shape.values if isinstance(choice, str)))
+        if value not in shape.values:
+            raise _MistakeError(key, f'"{value}" is not known. {suggest(str(value), map(str, shape.values))}')
+    return value
 
 
 def _choose(value: Any, shape: shapes.Type, key: str) -> shapes.Type:
@@ -161,24 +171,32 @@ def _choose(value: Any, shape: shapes.Type, key: str) -> shapes.Type:
     if not (isinstance(first, shapes.StructType) and first.tag_field):
         return first
     tagged = {str(m.tag): m for m in fitting if isinstance(m, shapes.StructType)}
-    if first.tag_field not in value:
+    tag_key = spelt_as(first.tag_field, value)
+    if tag_key not in value:
         raise _MistakeError(key, f'"{first.tag_field}" is missing. Add it, as one of: {", ".join(tagged)}.')
-    tag = str(value[first.tag_field])
+    tag = spelt_as(str(value[tag_key]), tagged)
     if tag not in tagged:
         raise _MistakeError(_join(key, first.tag_field), f'"{tag}" is not known. {suggest(tag, tagged)}')
     return tagged[tag]
 
 
-def _check_table(table: dict[str, Any], shape: shapes.StructType | shapes.DataclassType, key: str) -> None:
+def _checked_table(
+    table: dict[str, Any], shape: shapes.StructType | shapes.DataclassType, key: str
+) -> dict[str, Any]:
     fields = {field.encode_name: field for field in shape.fields}
-    for name, item in table.items():
-        if name in fields:
-            _check(item, fields[name].type, _join(key, name))
-        elif name != getattr(shape, "tag_field", None):
+    tag = {shape.tag_field: shape.tag} if isinstance(shape, shapes.StructType) and shape.tag_field else {}
+    checked: dict[str, Any] = {}
+    for typed, item in table.items():
+        name = spelt_as(typed, [*fields, *tag])
+        if name in checked:
+            raise _MistakeError(_join(key, typed), f'"{name}" comes twice. Write it the same way each time.')
+        if name not in fields and name not in tag:
             raise _MistakeError(_join(key, name), f"unknown key. {suggest(name, fields)}")
+        checked[name] = tag[name] if name in tag else _checked(item, fields[name].type, _join(key, name))
     for name, field in fields.items():
-        if field.required and name not in table:
+        if field.required and name not in checked:
             raise _MistakeError(key, f'"{name}" is missing. Add it.')
+    return checked
 
 
 def _join(key: str, name: str) -> str:

@@ -14,6 +14,7 @@ from pdalive.quantitation.calibration import Calibration, Standard, fit_calibrat
 from pdalive.store.archive import Archive
 from pdalive.store.calibrations import CalibrationRecorder, stored_standard
 from pdalive.store.database import Database
+from pdalive.tomlfile import path_beside
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ def _process(
     options: ReadOptions | None,
 ) -> tuple[str, int | None]:
     """The id of the level's run, and the version of its analysis by `method`."""
-    key, path, processed = level.source, folder / level.source.replace("\\", "/"), None
+    key, path, processed = level.source, path_beside(folder, level.source), None
     if path.exists():
         processed = process_file(path, method, database=database, options=options)
         key = processed.run or key

@@ -14,6 +14,7 @@ from pdalive.formats import read_run
 from pdalive.frames import Array, Frames, Recording, Spectrum
 from pdalive.method.schema import MethodKeys, NoiseKeys, RunKeys, SbcKeys, SpectrumKeys, noise_sets, spans
 from pdalive.method.spectrumfile import read_spectrum
+from pdalive.tomlfile import path_beside
 
 StoredRun = Callable[[Path, str], Recording]
 # A file, or a database and a run in it.
@@ -54,7 +55,9 @@ def read_references(keys: MethodKeys, folder: Path, stored_run: StoredRun | None
             place = _place(use, folder)
             found.files.append(place[0])
             if isinstance(use, SpectrumKeys) and use.between_min is None:
-                found.spectra[key.removeprefix("spectra.")] = _in_mau(read_spectrum(place[0]))
+                found.spectra[key.removeprefix("spectra.")] = _in_mau(
+                    read_spectrum(place[0], keys.read.decimal)
+                )
             else:
                 uses.setdefault(place, []).append((key, use))
     _refuse_target_in_noise(keys, folder)
@@ -87,8 +90,7 @@ def _uses(keys: MethodKeys) -> Iterator[tuple[str, RunKeys]]:
 
 
 def _place(use: RunKeys, folder: Path) -> _Place:
-    # A method written on Windows must load on Linux too.
-    path = (folder / (use.file or use.db or "").replace("\\", "/")).resolve()
+    path = path_beside(folder, use.file or use.db or "").resolve()
     if not path.exists():
         raise MethodError(f"there is no file {path}. Paths are relative to the method file.")
     return path, None if use.run is None else str(use.run)
