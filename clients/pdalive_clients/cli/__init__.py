@@ -25,6 +25,7 @@ _COMMANDS = (
     "calibrations",
     "reprocess",
     "runs",
+    "results",
     "export",
     "starter",
     "crossings",

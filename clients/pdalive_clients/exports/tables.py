@@ -2,14 +2,19 @@
 
 import csv
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
 from pdalive.errors import PdaliveError
 from pdalive.frames import Array
+
+# Where Excel parts columns by semicolons, a cell also starts after each of those.
+_FORMULA_START = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=[ "]*[-=+@－＝＋＠])')
 
 
 @contextmanager
@@ -50,13 +55,32 @@ def _same_file(first: Path, second: Path) -> bool:
 @contextmanager
 def matrix_csv(path: Path, columns: Sequence[str]) -> Iterator[Callable[[Array, Array], None]]:
     """Gives the function that appends times and their rows, at full precision. `columns` may fill later."""
-    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+    with replacing(path) as partial, _open(partial, "utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
 
         def append(time_min: Array, values: Array) -> None:
             if not file.tell():
-                writer.writerow(["time_min", *columns])
+                # Excel needs the mark to see UTF-8, but a script trips on it: so only where it is needed.
+                file.write("" if "".join(columns).isascii() else "\ufeff")
+                writer.writerow(["time_min", *map(_as_text, columns)])
             writer.writerows(np.column_stack([time_min, values]).tolist())
 
         yield append
         append(np.empty(0), np.empty((0, len(columns))))
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
+    """Text and numbers, for Excel. None is an empty cell."""
+    with replacing(path) as partial, _open(partial, "utf-8-sig") as file:
+        writer = csv.writer(file)
+        for row in (columns, *rows):
+            writer.writerow([_as_text(cell) if isinstance(cell, str) else cell for cell in row])
+
+
+def _open(path: Path, encoding: str) -> TextIO:
+    return path.open("w", encoding=encoding, errors="backslashreplace", newline="")
+
+
+def _as_text(text: str) -> str:
+    """With an apostrophe before whatever a spreadsheet would run as a formula."""
+    return _FORMULA_START.sub("'", text)

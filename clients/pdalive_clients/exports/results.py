@@ -1,0 +1,73 @@
+"""The results of many runs as one table."""
+
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from pdalive.store import Archive, Run
+from pdalive_clients.exports.tables import write_table
+
+
+@dataclass(frozen=True)
+class ResultRow:
+    """An analyte or a pair of enantiomers in one run; or a run that has no results. docs/exports.md."""
+
+    run: str
+    name: str
+    started_at: str
+    status: str
+    analyte: str | None = None
+    concentration: float | None = None
+    low: float | None = None
+    high: float | None = None
+    unit: str | None = None
+    flags: tuple[str, ...] = ()
+    trace: str | None = None
+    retention_min: float | None = None
+    area: float | None = None
+    height: float | None = None
+    first: str | None = None
+    second: str | None = None
+    ratio: float | None = None
+    excess_percent: float | None = None
+    method: str | None = None
+    version: int | None = None
+    calibration: int | None = None
+    calibration_version: int | None = None
+    warnings: tuple[str, ...] = ()
+
+
+_COLUMNS = [field.name for field in fields(ResultRow)]
+
+
+def result_rows(archive: Archive, run: Run) -> Iterator[ResultRow]:
+    """From the run's newest analysis. Always one row or more, so that no run goes missing unseen."""
+    notes = (*run.warnings, *filter(None, [run.error]))
+    row = ResultRow(run.id, run.name, run.started_at, run.status, flags=("no_results",), warnings=notes)
+    if not archive.analyses(run):
+        yield row
+        return
+    analysis = archive.analysis(run)
+    method = archive.select("SELECT name FROM methods WHERE id = ?", analysis.method)[0][0]
+    notes = tuple(dict.fromkeys([*notes, *analysis.warnings]))
+    row = replace(row, method=method, version=analysis.version, warnings=notes)
+    results = archive.results(analysis)
+    if not results.analytes:
+        yield row
+    for name, result in results.analytes.items():
+        versions = archive.select("SELECT version FROM calibrations WHERE id = ?", result.calibration)
+        yield replace(
+            row, analyte=name, calibration_version=versions[0][0] if versions else None, **_shared(result)
+        )
+    for name, pair in results.enantiomers.items():
+        yield replace(row, analyte=name, **_shared(pair))
+
+
+def write_results(path: Path, rows: list[ResultRow]) -> None:
+    cells = [[" | ".join(cell) if isinstance(cell, tuple) else cell for cell in astuple(row)] for row in rows]
+    write_table(path, _COLUMNS, cells)
+
+
+def _shared(report: object) -> dict[str, Any]:
+    return {column: getattr(report, column) for column in _COLUMNS if hasattr(report, column)}
