@@ -88,7 +88,7 @@ def test_ctrl_c_ends_on_a_whole_row_and_starts_no_further_run(tmp_path, monkeypa
         ("out --scenario tea", 'no scenario "tea"'),
         ("out --rate 0", "rate is 0 Hz"),
         ("out --speed nan", "speed is nan"),
-        ("out --replay absent.txt", "absent.txt: cannot read it"),
+        ("out --replay absent.txt", "absent.txt: there is no such file"),
         ("out --replay taken --seed 1", "--seed is for simulated runs"),
         ("taken", "taken: cannot write there"),
     ],

@@ -7,12 +7,13 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
 from pdalive.errors import PdaliveError, SettingsError
-from pdalive_clients.cli.output import print_json, progress
+from pdalive_clients.cli import options
+from pdalive_clients.cli.output import print_json, progress, warn
 
 if TYPE_CHECKING:
     from pdalive_simulator import Layout, Source, WrittenRun
@@ -24,7 +25,7 @@ __all__ = ["simulate"]
 @click.argument("folder", type=click.Path(path_type=Path), required=False)
 @click.option("--scenario", metavar="NAME", help="What to simulate; see --list.  [default: amino-acids]")
 @click.option("--injection", metavar="NAME", help="One of the scenario's injections.  [default: sample]")
-@click.option("--replay", type=click.Path(path_type=Path), metavar="FILE", help="Play this ChromNAV export.")
+@click.option("--replay", type=click.Path(path_type=Path), metavar="FILE", help="Play this PDA export.")
 @click.option("--rate", type=float, metavar="HZ", help="Frames a second.  [default: 50, or a replay's own]")
 @click.option("--speed", type=float, default=1.0, metavar="X", help="Times real time; 0 is unthrottled.")
 @click.option("--duration", type=float, metavar="MIN", help="The run's length.  [default: the scenario's]")
@@ -46,6 +47,7 @@ __all__ = ["simulate"]
     metavar="FOLDER",
     help="First write the scenario's method.toml, references and standards there.",
 )
+@options.reading
 @click.option("--list", "list_only", is_flag=True, help="List the scenarios and their injections.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a run.")
 def simulate(
@@ -65,6 +67,7 @@ def simulate(
     method_to: Path | None,
     list_only: bool,
     as_json: bool,
+    **read: Any,
 ) -> None:
     """Write growing ChromNAV files into FOLDER, simulated or replayed.
 
@@ -83,12 +86,16 @@ def simulate(
             if value is not None:
                 raise SettingsError(f"--{option} is for simulated runs. Leave out either it or --replay.")
     scenario = scenario or simulator.DEFAULT_SCENARIO
-    if name is None:
-        name = replay.stem if replay else scenario if injection is None else f"{scenario}_{injection}"
+    own_name, replayed = scenario if injection is None else f"{scenario}_{injection}", None
+    if replay is not None:
+        own_name, replayed = _replayed(replay, rate, read)
+    elif any(read.values()):
+        raise SettingsError("--unit, --time-unit and --decimal describe a file. Give it with --replay.")
+    name = own_name if name is None else name
 
     def source(number: int) -> Source:
-        if replay is not None:
-            return simulator.replay(replay, rate)
+        if replayed is not None:
+            return replayed
         return simulator.simulate(
             scenario,
             injection or "sample",
@@ -115,6 +122,25 @@ def simulate(
                     raise click.exceptions.Exit(128 + signals[0])
     except simulator.SimulatorError as error:
         raise PdaliveError(str(error)) from error
+
+
+def _replayed(path: Path, rate_hz: float | None, read: dict[str, Any]) -> tuple[str, Source]:
+    """The name and the frames of a run in any layout that pdalive reads."""
+    from pdalive.formats import read_run
+    from pdalive_simulator import SimulatorError, source_from_arrays
+
+    run = read_run(path, options.read_options(read))
+    warn(run.warnings)
+    if min(run.frames.mau.shape) < 2:
+        raise SettingsError(f"{path}: it has under two frames or wavelengths. Replay a finished PDA export.")
+    if rate_hz is None and run.header.interval_s is not None:
+        rate_hz = 1 / run.header.interval_s
+    try:
+        return run.name, source_from_arrays(
+            run.header.wavelengths_nm, run.frames.time_min, run.frames.mau, rate_hz
+        )
+    except SimulatorError as error:
+        raise PdaliveError(f"{path}: {error}") from error
 
 
 def _write(
