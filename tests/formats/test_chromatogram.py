@@ -51,6 +51,8 @@ def test_options_settle_only_what_the_file_leaves_open(read):
     ("text", "words"),
     [
         ("0,1\n1,nan\n", "line 2"),
+        ("min,AU\nnan,1\n1,2\n", "line 2"),
+        ("0,nan\n1,2\n", "line 1"),
         ("0,1\n1,1e999\n", "line 2"),
         ("0,1\n1\n2,3\n", "line 2"),
         ("0,1\n1,2\n1,3\n", "line 3: the time does not rise"),
@@ -84,7 +86,7 @@ def test_chromnav_single_channel_is_on_the_scale_of_its_pda_export(real_data):
 @pytest.mark.parametrize(
     "text",
     [
-        "Injection\tmix\n\nChromatogram Data:\nTime (min)\tStep (s)\tValue (mAU)\n0.5\tn.a.\t1.25\n1\t30\t-2\n",
+        "Injection\tmix\n\nRaw Data:\nTime (min)\tStep (s)\tValue (mAU)\n0.5\tn.a.\t1.25\n1\t30\t-2\n",
         "[Header]\nVersion,5\n[Peak Table(AD1)]\n1,2,3\n[LC Chromatogram(AD1)]\nIntensity Units,mAU\n"
         "Intensity Multiplier,0.001\nR.Time (min),Intensity\n0.5,1250\n1,-2000\n\n[Fractions]\nnone\n",
         '"SampleName"\t"Units"\r"mix"\t"AU"\r0.5\t0.00125\r1\t-0.002\r',

@@ -79,6 +79,7 @@ def test_matrix_that_fits_either_way_round_says_so_and_its_first_cell_decides():
         ("[PDA 3D]\nR.Time (min)\n0,1,2\n", 3, "no row of wavelengths"),
         ("[PDA 3D]\n# of Wavelength Axis Points,3\n,21000,21200\n", 3, "declares 3"),
         ("[PDA 3D]\nInterval(msec),160\nR.Ti", 3, "ends inside its header"),
+        ("Wavelength\tx\t212\t214\nTime\n", 1, "not a wavelength"),
         ("Wavelength\t210\t212\n", 1, "ends inside its header"),
     ],
 )

@@ -139,16 +139,25 @@ def _table(path: Path, context: Context) -> tuple[list[Line], Iterator[tuple[lis
         # Chromeleon has a column "Step" between the two.
         step = bool(title) and len(cells) == 3 and "step" in words_of(" ".join(cells_of(title[-1].text)[1:2]))
         if (len(cells) == 2 or step) and is_number(cells[0]) and is_number(cells[-1]):
+            _check_first_row(title, context)
             return title, _rows(chain([line], lines), _separator(line.text), len(cells), context)
         table = len(cells) > 2 and is_number(cells[0]) and is_number(cells[1])
         if table or is_binary(line.text) or len(title) >= MAX_TITLE_LINES:
             raise NotAChromatogramError(
                 context.source, line.number, f"{quoted(line.text)} is not two numbers. {_LAYOUT}"
             )
-        if len(cells) == 2 and is_number(cells[0]) and title and time_unit_in(title[-1].text):
-            raise context.fault(line.number, f"{quoted(cells[1])} is not a number. {_LAYOUT}")
         title.append(line)
     raise NotAChromatogramError(context.source, None, f"it has no lines of two numbers. {_LAYOUT}")
+
+
+def _check_first_row(title: list[Line], context: Context) -> None:
+    """A damaged first row must not pass for the last line of the title."""
+    if not title or len(last := cells_of(title[-1].text)) > 2 or not any(map(is_number, last)):
+        return
+    above = cells_of(title[-2].text) if len(title) > 1 else []
+    headed = len(above) == 2 and time_unit_in(above[0]) and not is_number(above[1])
+    if headed or (len(last) == 2 and is_number(last[0])):
+        raise context.fault(title[-1].number, f"{quoted(title[-1].text)} is not two numbers. {_LAYOUT}")
 
 
 def _rows(

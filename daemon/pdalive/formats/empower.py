@@ -33,7 +33,7 @@ def recognise(line: Line, title: Sequence[Line], context: Context) -> WholeHeade
 def may_begin(line: str) -> bool:
     """Whether `line` is Empower's row of wavelengths."""
     cells = cells_of(line)
-    return len(cells) > 2 and words_of(cells[0])[:1] == ["wavelength"] and wavelength(cells[1]) is not None
+    return len(cells) > 2 and words_of(cells[0])[:1] == ["wavelength"] and any(map(wavelength, cells[1:]))
 
 
 def unit_of(fields: Sequence[Line], context: Context, line: int) -> Unit:

@@ -63,5 +63,5 @@ class GapWatch:
             self._context.warn(
                 self._first_gap,
                 "the row is empty and is skipped, as are others like it. TIME_NPOINTS does not show whether "
-                "it is a lost frame; if so, all later times are early. Delete the row, or export the run again.",
+                "it is a lost frame; if so, all later times are early. Delete it, or export the run again.",
             )

@@ -82,7 +82,7 @@ class LabSolutionsHeader:
             self._context.warn(
                 line,
                 f"this is LabSolutions' layout, which is in µAU, so the setting unit = {chosen} is not "
-                f'applied. If the file is in {chosen}, add a row "Intensity Units", "{chosen}" below [PDA 3D].',
+                f'applied. If the file is in {chosen}, add a row "Intensity Units" below [PDA 3D].',
             )
         return Table(
             format="labsolutions",

@@ -55,7 +55,7 @@ class MarkSearch:
             if table.header_mark == seen and not table.whole_numbers:
                 self.mark = seen
                 return self._release()
-            grouped = len(self._doubtful) >= _ENOUGH_FOR_THOUSANDS and self._integers
+            grouped = self._integers and (table.whole_numbers or len(self._doubtful) >= _ENOUGH_FOR_THOUSANDS)
             grouped = grouped or table.header_mark == OTHER_MARK[seen]
             self.mark = OTHER_MARK[seen] if grouped else seen
             self._context.warn(

@@ -29,6 +29,8 @@ LAYOUTS: tuple[Recogniser, ...] = (
 MAX_HEADER_CHARS = 1 << 16
 MAX_SECTIONS_CHARS = 1 << 26
 MAX_TITLE_LINES = 200
+# Short lines take as long to pass as longer ones.
+_LEAST_LINE_CHARS = 16
 # A title may hold a line or two of numbers, such as a vial and a volume.
 _ROWS_THAT_MAKE_A_TABLE = 3
 
@@ -62,15 +64,13 @@ class HeaderSearch:
                 chars = min(chars, MAX_HEADER_CHARS // 4) if _holds_spectra(line) else chars
             elif table := self._parser.take(line, number):
                 return table
-        elif not self._parser or not self._parser.certain:
-            # Excel pads an empty row to the width of the table.
-            chars = 1
         if self._parser and not self._parser.certain:
-            self._section_chars += chars
+            self._section_chars += max(chars, _LEAST_LINE_CHARS)
             if self._section_chars > MAX_SECTIONS_CHARS:
                 limit = f"the limit of {MAX_SECTIONS_CHARS >> 20} MB"
                 raise self._context.fault(number, f"no PDA data start within {limit}. Export them alone.")
         else:
+            # Excel pads every line to the width of the table.
             self._chars += min(chars, len(line.rstrip(BLANK)) + 1)
             if self._chars > MAX_HEADER_CHARS:
                 raise self._refusal(number, f"no header ends within the first {MAX_HEADER_CHARS >> 10} KB.")

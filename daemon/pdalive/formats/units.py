@@ -24,7 +24,7 @@ _ABSORBANCE = re.compile(r"(m|milli|u|micro|)[ -]?(?:au|abs)")
 
 
 # Unknown characters stay inside their word, so that a garbled µAU is never taken for AU.
-_WORD = re.compile(r"[^\s_/\\()\[\]{}:;,.=|\"#-]+")
+_WORD = re.compile(r"[^\s_/\\()\[\]{}\uff08\uff09:;,.=|\"#-]+")
 _SPACED_PREFIX = re.compile(r"\b(m|milli|u|micro)[ -](?=au\b|abs\b)")
 
 
