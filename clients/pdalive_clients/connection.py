@@ -101,7 +101,7 @@ def connect(context: zmq.Context[Socket], kind: int, address: Address, endpoint:
     except zmq.ZMQError as error:
         socket.close()
         raise SettingsError(
-            f'Cannot connect to {endpoint} ({zmq.strerror(error.errno or 0)}). Write it like "{Stream.query}".'
+            f"Cannot connect to {endpoint} ({zmq.strerror(error.errno or 0)}). Check the address."
         ) from error
     return socket
 

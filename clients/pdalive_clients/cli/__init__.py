@@ -17,6 +17,7 @@ _COMMANDS = (
     "demo",
     "serve",
     "subscribe",
+    "keys",
     "simulate",
     "inspect",
     "process",

@@ -2,10 +2,11 @@
 
 import logging
 import threading
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import msgspec
+import zmq
 
 from pdalive.errors import PdaliveError
 from pdalive.protocol import Heartbeat
@@ -18,13 +19,18 @@ log = logging.getLogger("pdalive")
 
 _DECODER: msgspec.json.Decoder[AnyRequest] = msgspec.json.Decoder(AnyRequest)
 _MOST_PARTS = 5
+# No file's name is longer, and so no run's.
+_LONGEST_TEXT = 255
+_POLL_MS = 250
 
 
 class QueryServer:
     def __init__(self, socket: Socket, database: Path, publish: str) -> None:
         self._socket, self._database, self._publish = socket, database, publish
         self._thread = threading.Thread(target=self._serve, name="queries", daemon=True)
-        self._stopping = False
+        self._stopping = threading.Event()
+        self._opened = ExitStack()
+        self._answers: Answers | None = None
         self.heartbeat: Heartbeat
 
     def start(self, heartbeat: Heartbeat) -> None:
@@ -32,33 +38,56 @@ class QueryServer:
         self._thread.start()
 
     def close(self) -> None:
-        self._stopping = True
+        self._stopping.set()
         if self._thread.is_alive():
             self._thread.join()
 
     def _serve(self) -> None:
-        with Archive(self._database) as archive:
-            answers = Answers(archive, lambda: self.heartbeat, self._publish)
-            while not self._stopping:
-                if self._socket.poll(250):
-                    # All but the last part is the envelope, whichever kind of socket asked.
-                    *envelope, body = self._socket.recv_multipart()
-                    if len(envelope) < _MOST_PARTS:
-                        self._socket.send_multipart([*envelope, *self._reply(answers, body)])
+        with self._opened:
+            while not self._stopping.is_set():
+                try:
+                    if self._socket.poll(_POLL_MS) and (parts := self._receive()):
+                        # All but the last part is the envelope, whichever kind of socket asked.
+                        self._socket.send_multipart([*parts[:-1], *self._reply(parts[-1])])
+                except Exception:
+                    log.exception("On the query socket")
+                    self._stopping.wait(1.0)
 
-    def _reply(self, answers: Answers, body: bytes) -> list[bytes]:
+    def _receive(self) -> list[bytes] | None:
+        """None for a message of too many parts, which is read to its end but not kept."""
+        parts = [self._socket.recv(zmq.NOBLOCK)]
+        while self._socket.getsockopt(zmq.RCVMORE):
+            parts[_MOST_PARTS:] = [self._socket.recv()]
+        return parts if len(parts) <= _MOST_PARTS else None
+
+    def _reply(self, body: bytes) -> list[bytes]:
         try:
             request = _DECODER.decode(body)
-        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-            return _encoded({"error": f'Not a request ({error}). Send one like {{"op": "status"}}.'})
+        except (msgspec.DecodeError, ValueError, RecursionError) as error:
+            return _refusal(f'Not a request ({error}). Send one like {{"op": "status"}}.')
+        for key, value in msgspec.structs.asdict(request).items():
+            if _longest_text(msgspec.to_builtins(value)) > _LONGEST_TEXT:
+                return _refusal(f'"{key}" is too long. Give at most {_LONGEST_TEXT} characters.')
         try:
-            return answers.answer(request)
+            if self._answers is None:
+                # Opened here, so that a database that cannot be read now is tried again for the next request.
+                archive = self._opened.enter_context(Archive(self._database))
+                self._answers = Answers(archive, lambda: self.heartbeat, self._publish)
+            return self._answers.answer(request)
         except PdaliveError as error:
-            return _encoded({"error": str(error)})
+            return _refusal(str(error))
         except Exception as error:
             log.exception("While answering %s", request)
-            return _encoded({"error": f"The daemon could not answer: {error!r}"})
+            return _refusal(f"The daemon could not answer: {error!r}")
 
 
-def _encoded(reply: Any) -> list[bytes]:
-    return [msgspec.json.encode(reply)]
+def _longest_text(value: object) -> int:
+    if isinstance(value, dict):
+        value = list(value.items())
+    if isinstance(value, list | tuple):
+        return max(map(_longest_text, value), default=0)
+    return len(value) if isinstance(value, str) else 0
+
+
+def _refusal(message: str) -> list[bytes]:
+    return [msgspec.json.encode({"error": message.encode(errors="replace").decode()})]

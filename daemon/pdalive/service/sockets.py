@@ -1,52 +1,112 @@
 """Listening ZeroMQ sockets."""
 
+import logging
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import zmq
 
 from pdalive.errors import SettingsError
-from pdalive.stream_settings import Stream
+from pdalive.keyfiles import KeysFolder, read_pair
+from pdalive.service.admission import Admission
+from pdalive.stream_settings import Stream, host_and_port
+
+log = logging.getLogger("pdalive")
 
 Socket = zmq.Socket[bytes]
 
 _QUEUE_MESSAGES = 10_000
+_QUEUE_REPLIES = 8
+_PART_BYTES = 4096
+# A port is free a moment after it is given up.
+_REBIND_GRACE_S = 2.0
 
 
 @contextmanager
 def listening(stream: Stream) -> Iterator[tuple[Socket, Socket, Stream]]:
     """The PUB socket, the query socket, and the addresses that they got."""
-    with (
-        zmq.Context() as context,
-        listen(context, zmq.PUB, stream.publish, "stream.publish", _QUEUE_MESSAGES) as out,
-        listen(context, zmq.ROUTER, stream.query, "stream.query", 8) as asked,
-    ):
-        yield out, asked, replace(stream, publish=endpoint(out), query=endpoint(asked))
+    stream.check("stream")
+    keys = KeysFolder(Path(stream.keys_folder)) if stream.keys_folder else None
+    pair = read_pair(keys.daemon_secret) if keys else None
+    with ExitStack() as stack:
+        context: zmq.Context[Socket] = zmq.Context()
+        stack.callback(context.term)
+        # First to open and last to close, so that at no moment is a key let in unchecked.
+        admission = Admission(context, keys.clients) if keys else None
+        out = stack.enter_context(_Listener(context, zmq.PUB))
+        asked = stack.enter_context(_Listener(context, zmq.ROUTER))
+        for socket, queue in ((out, _QUEUE_MESSAGES), (asked, _QUEUE_REPLIES)):
+            _limit(socket, queue)
+            if pair:
+                socket.curve_server, socket.curve_secretkey = True, pair.secret.encode()
+                socket.admission = admission
+        out.listen(stream.publish, "stream.publish")
+        asked.listen(stream.query, "stream.query")
+        yield out, asked, replace(stream, publish=out.address, query=asked.address)
 
 
-def listen(context: zmq.Context[Socket], kind: int, address: str, key: str, queue: int) -> Socket:
-    """Binds a socket that holds at most `queue` messages for each peer. `key` is the config's, for errors."""
-    socket = context.socket(kind)
+def _limit(socket: Socket, queue: int) -> None:
     # Both are unlimited by default: a stalled peer would hold up the exit, and a wild one fill the memory.
-    socket.linger, socket.maxmsgsize = 500, 4096
+    socket.linger, socket.maxmsgsize = 500, _PART_BYTES
     socket.sndhwm, socket.rcvhwm = queue, 100
-    socket.ipv6 = "[" in address
-    try:
-        socket.bind(address)
-    except zmq.ZMQError as error:
-        socket.close(0)
-        way_out = (
-            "Stop the program that uses it (another pdalive?), or choose another port."
-            if error.errno == zmq.EADDRINUSE
-            else 'Write it like "tcp://127.0.0.1:5556".'
-        )
-        raise SettingsError(
-            f"{key}: cannot listen on {address} ({zmq.strerror(error.errno or 0)}). {way_out}"
-        ) from error
-    return socket
+    # A peer that never greets, or whose PC was switched off, would keep its connection.
+    socket.handshake_ivl = 10_000
+    socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 60
 
 
-def endpoint(socket: Socket) -> str:
-    """The address that was bound, with the port that the system chose for `*`."""
-    return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+class _Listener(Socket):
+    """Drops its peers when a key is withdrawn; the listed ones come back by themselves.
+
+    ZeroMQ judges a key only as it connects, and cannot drop one peer. Only the thread that uses a socket may
+    close its port, so that happens as it sends or polls.
+    """
+
+    admission: Admission | None = None
+    address: str = ""
+    """With the port that the system chose for `*`."""
+    _withdrawals: int = 0
+    _shut: bool = False
+    _warn_at: float = 0.0
+
+    def listen(self, address: str, key: str) -> None:
+        """`key` is the config's, for errors."""
+        parts = host_and_port(address)
+        self.ipv6 = "[" in address
+        try:
+            self.bind(f"tcp://{parts[0]}:{parts[1]}" if parts else address)
+        except zmq.ZMQError as error:
+            way_out = (
+                "Stop the program that uses it (another pdalive?), or choose another port."
+                if error.errno == zmq.EADDRINUSE
+                else 'Give one of this PC\'s IP addresses, not a name, as in "tcp://127.0.0.1:5556".'
+            )
+            raise SettingsError(
+                f"{key}: cannot listen on {address} ({zmq.strerror(error.errno or 0)}). {way_out}"
+            ) from error
+        self.address = self.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def send(self, *args: Any, **options: Any) -> Any:
+        self._review()
+        return super().send(*args, **options)
+
+    def poll(self, *args: Any, **options: Any) -> int:
+        self._review()
+        return super().poll(*args, **options)
+
+    def _review(self) -> None:
+        if self._shut:
+            try:
+                self.bind(self.address)
+                self._shut = False
+            except zmq.ZMQError as error:
+                if time.monotonic() > self._warn_at:
+                    log.warning("Cannot listen on %s again yet (%s).", self.address, error)
+                    self._warn_at = time.monotonic() + 60
+        elif self.admission and self._withdrawals != self.admission.withdrawals:
+            self._withdrawals = self.admission.withdrawals
+            self.unbind(self.address)
+            self._shut, self._warn_at = True, time.monotonic() + _REBIND_GRACE_S
