@@ -15,7 +15,10 @@ __all__ = ["main"]
 # Each name is a module here, which holds a click command of the same name.
 _COMMANDS = (
     "demo",
+    "init",
+    "check",
     "serve",
+    "status",
     "subscribe",
     "keys",
     "simulate",
@@ -28,6 +31,9 @@ _COMMANDS = (
     "runs",
     "results",
     "export",
+    "events",
+    "backup",
+    "verify",
     "starter",
     "crossings",
     "resolve",

@@ -1,0 +1,73 @@
+import sys
+from pathlib import Path
+
+import click
+
+from pdalive_clients.cli import options
+from pdalive_clients.cli.output import print_json
+
+_FAULT_EXIT = 3
+
+
+@click.command()
+@options.config
+@click.option("--connect", metavar="HOST[:PORT]", help="The daemon's query socket, in place of a config.")
+@click.option("--server-key", metavar="FILE", help="With --connect: a copy of the daemon's daemon.key.")
+@click.option("--client-key", type=options.FILE, help="With --connect: this client's .key_secret file.")
+@click.option(
+    "--timeout",
+    "timeout_s",
+    type=click.FloatRange(0.001, 3600),
+    default=3.0,
+    show_default=True,
+    help="Seconds to wait for an answer.",
+)
+@options.as_json
+def status(
+    config_path: Path | None,
+    connect: str | None,
+    server_key: str | None,
+    client_key: Path | None,
+    timeout_s: float,
+    as_json: bool,
+) -> None:
+    """Ask the running daemon what it is doing.
+
+    Exits with 0 if all is well, 1 if no daemon answers, and 3 while a fault holds.
+    """
+    import msgspec
+
+    from pdalive.queries import ListEvents, ListRuns
+    from pdalive_clients.connection import Address, Asker
+
+    if (connect and config_path) or ((server_key or client_key) and not connect):
+        raise click.UsageError("Give either --config, or --connect with its keys.")
+    if connect:
+        address = Address.parse(connect, server_key, client_key)
+    elif config_path or Path("pdalive.toml").is_file():
+        address = Address.from_config(config_path or Path("pdalive.toml"))
+    else:
+        address = Address()
+    with Asker(address, timeout_s) as asker:
+        beat, publish = asker.status()
+        runs = msgspec.json.decode(asker.ask(ListRuns(limit=20))[0])["runs"]
+        alarms = msgspec.json.decode(asker.ask(ListEvents(kind="alarm"))[0])["events"]
+    name = next((run["name"] for run in runs if run["id"] == beat.run), None)
+    last = next((run for run in runs if run["status"] != "running"), None)
+    # The alarm's text is not stored yet where the database itself is at fault.
+    faults = {code: next((a["message"] for a in alarms if a["code"] == code), None) for code in beat.alarms}
+    if as_json:
+        now = {key: getattr(beat, key) for key in ("instrument", "state", "run", "frames", "backlog")}
+        ended = last and {"run": last["id"], **{k: last[k] for k in ("name", "status", "frames", "ended_at")}}
+        print_json({**now, "name": name, "faults": faults, "last_run": ended, "publish": publish})
+    else:
+        doing = f"running {name or beat.run}, {beat.frames} frames so far" if beat.run else "idle"
+        click.echo(f"{beat.instrument} is {doing}. It publishes on {publish}.")
+        if beat.backlog:
+            click.echo(f"Files waiting: {beat.backlog}")
+        if last:
+            click.echo(f"Last run: {last['name']}, {last['status']}, {last['frames']} frames")
+        for code, message in faults.items():
+            click.echo(f"Fault {code}: {message or 'see the log.'}")
+    if faults:
+        sys.exit(_FAULT_EXIT)
