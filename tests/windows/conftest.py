@@ -1,0 +1,3 @@
+from tests.system.conftest import lab
+
+__all__ = ["lab"]
