@@ -65,6 +65,8 @@ def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
     allowed = float(np.hypot(floor, max(error * seen.size, tolerance * account.net)))
     remainder = _is_remainder(account, error)
     foreign = _is_foreign(account, seen, error) or (fit.left > allowed and _no_room(account.spectra[0], seen))
+    # Like any other cause, the SBC noise must halve the misfit to be believed.
+    foreign = foreign and not _target_suffices(model, trace, seen, background, min(allowed, fit.left / _MOST))
     # The area may be mostly something broad while a real peak of the target stands on it.
     buried = foreign and not remainder and _crest_is_target(account, seen)
     leak = remainder or (foreign and not buried)
@@ -152,6 +154,21 @@ def _is_foreign(account: _Account, seen: Observed, error: float) -> bool:
     # Calling a present compound absent is the worse mistake, so here the misfit must dwarf the target.
     undetected = account.net < account.fit.left / _DETECTED + error * account.others + seen.noise
     return amount * seen.reading < 0 or (undetected and abs(amount) < _MOST * abs(seen.reading))
+
+
+def _target_suffices(
+    model: PurityModel, trace: TraceModel, seen: Observed, background: Background, allowed: float
+) -> bool:
+    """Whether the target explains both the spectrum and the reading with no help from the SBC noise.
+
+    A noise run with related compounds can mimic the target, and then noise decides which of them a fit takes.
+    """
+    count = len(background.spectra) - len(trace.noise)
+    baseline = Background(background.spectra[:count], background.limits[:count], background.misfit)
+    fit = fit_mixture(seen.mean, model.spectra[0, [trace.target, *trace.blind]], baseline)
+    amount = float(fit.amounts[0])
+    agrees = abs(amount - seen.reading) < _MOST * max(abs(amount), abs(seen.reading))
+    return bool(len(trace.noise) and fit.left <= allowed and agrees)
 
 
 def _crest_is_target(account: _Account, seen: Observed) -> bool:
