@@ -2,7 +2,14 @@ import numpy as np
 import pytest
 from scipy.linalg import pinv, solve
 
-from pdalive.chemometrics.sbc import Noise, default_ridge, find_target, sbc_weights, selectivity
+from pdalive.chemometrics.sbc import (
+    Noise,
+    default_ridge,
+    detector_noise_mau,
+    find_target,
+    sbc_weights,
+    selectivity,
+)
 from tests.method import drugs
 
 RNG = np.random.default_rng(0)
@@ -69,3 +76,19 @@ def test_target_is_found_in_noise_and_its_like_is_not(index):
     target = 200 * drugs.spectrum(bands)
     assert drugs.TIME_MIN[find_target(target, drugs.run([200] * 11, 1))] == pytest.approx(at_min, abs=0.05)
     assert find_target(target, drugs.run(200 * (np.arange(11) != index), 1)) is None
+
+
+def test_detector_noise_is_told_from_peaks_and_drift():
+    assert detector_noise_mau(drugs.run([200] * 11, 1)) == pytest.approx(0.02, rel=0.1)
+    assert detector_noise_mau(X[:20]) == 0
+
+
+def test_a_weak_target_is_not_given_up_to_noise_and_a_strong_one_keeps_its_ridge():
+    mau = drugs.run(5 * (np.arange(11) != 7), seed=1)
+    covariance, weak = Noise.of(mau).covariance, 5 * drugs.spectrum(drugs.DRUGS[7][1])
+    before, after = (
+        sbc_weights(weak, covariance, ridge=default_ridge(weak, covariance, (), rms)) for rms in (0, 0.02)
+    )
+    assert np.linalg.norm(after) < np.linalg.norm(before) / 2
+    strong = 1000 * weak
+    assert default_ridge(strong, covariance, (), 0.02) == default_ridge(strong, covariance)

@@ -5,14 +5,14 @@ spectra that hold everything but the target.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pdalive.frames import Array
 
-__all__ = ["Noise", "default_ridge", "find_target", "sbc_weights", "selectivity"]
+__all__ = ["Noise", "default_ridge", "detector_noise_mau", "find_target", "sbc_weights", "selectivity"]
 
 # The ridge lies between these errors of a spectrum, as shares of the target's RMS absorbance.
 _SPECTRUM_ERRORS = (3e-4, 1e-2)
@@ -20,6 +20,9 @@ _SPECTRUM_ERRORS = (3e-4, 1e-2)
 # the variance that is there anyway. A peak fills about 1% of a run, so the first is a leak of about 0.5%.
 _ALLOWED_RMS = 5e-4
 _ALLOWED_RISE = 0.1
+# What varies by less than this many times the detector's noise is below the limit of quantitation itself.
+_QUANTIFIABLE = 10.0
+_STRETCH_FRAMES = 16
 # A peak counts as the target from this share of its height, if its spectrum differs by less than this.
 _NOTABLE_HEIGHT = 0.02
 _SAME_COMPOUND = 0.1  # wide, because a spectrum changes with the eluent
@@ -90,13 +93,19 @@ def sbc_weights(
     return weights
 
 
-def default_ridge(target: Array, covariance: Array, remove: Sequence[Array] = ()) -> float:
+def default_ridge(
+    target: Array, covariance: Array, remove: Sequence[Array] = (), detector_mau: float = 0.0
+) -> float:
     """The largest ridge, in mAU², that still suppresses the noise set (the discrepancy principle).
 
     A ridge stands for the error of the spectra themselves, which no noise set shows: the larger it is, the
     less `b` leans on fine detail that the next run will not repeat. A fixed share of the covariance's trace
     will not do, for a steep gradient would raise it until similar compounds were no longer told apart.
     `target` must be about as high as its peaks are.
+
+    Least variance counts a compound that elutes elsewhere like the detector's noise, which lies under every
+    peak, and gives up a weak target to cancel the last of it. So where that noise, `detector_mau`, shows on
+    the trace, the ridge rises further, at most until it spares what is too faint to be quantified.
     """
     free = _complement(remove, len(target))
     variances, axes = np.linalg.eigh(free.T @ covariance @ free)
@@ -106,12 +115,27 @@ def default_ridge(target: Array, covariance: Array, remove: Sequence[Array] = ()
         weights = signal / (variances + ridge)
         return float(weights**2 @ variances / (weights @ signal) ** 2)
 
+    def passed(ridge: float) -> float:
+        weights = signal / (variances + ridge)
+        return float(detector_mau**2 * (weights @ weights) / (weights @ signal) ** 2)
+
     low, high = (error**2 * float(np.mean(target**2)) for error in _SPECTRUM_ERRORS)
     allowed = (1 + _ALLOWED_RISE) * left(low) + _ALLOWED_RMS**2
-    for _ in range(40):  # what is left rises with the ridge, so bisect
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if left(middle) <= allowed else (low, middle)
-    return low
+    ridge = _largest(lambda ridge: left(ridge) <= allowed, low, high)
+    most = max((_QUANTIFIABLE * detector_mau) ** 2, ridge)
+    quiet = (1 + _ALLOWED_RISE) * passed(most) + _ALLOWED_RMS**2
+    return _largest(lambda ridge: passed(ridge) > quiet, ridge, most)
+
+
+def detector_noise_mau(mau: Array) -> float:
+    """The RMS of a typical wavelength about a line, in the calmer stretches of (frames, wavelengths)."""
+    count = len(mau) // _STRETCH_FRAMES
+    if count < 4:  # all of so few may hold a peak
+        return 0.0
+    stretches = mau[: count * _STRETCH_FRAMES].reshape(count, _STRETCH_FRAMES, -1)
+    line = np.linalg.qr(np.vander(np.arange(float(_STRETCH_FRAMES)), 2))[0]
+    squares = ((stretches - line @ (line.T @ stretches)) ** 2).sum(axis=1) / (_STRETCH_FRAMES - 2)
+    return math.sqrt(np.quantile(np.median(squares, axis=1), 0.25))
 
 
 def find_target(target: Array, mau: Array, remove: Sequence[Array] = ()) -> int | None:
@@ -136,6 +160,14 @@ def find_target(target: Array, mau: Array, remove: Sequence[Array] = ()) -> int 
 def selectivity(target: Array, remove: Sequence[Array]) -> float:
     """The share of `target` that no mixture of `remove` can mimic: 1 is all, 0 is none."""
     return float(np.linalg.norm(_complement(remove, len(target)).T @ target) / np.linalg.norm(target))
+
+
+def _largest(holds: Callable[[float], bool], low: float, high: float) -> float:
+    """The value from `low` to `high` up to which `holds` is true, by bisection."""
+    for _ in range(40):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low
 
 
 def _complement(spectra: Sequence[Array], size: int) -> Array:

@@ -3,7 +3,14 @@
 import numpy as np
 
 from pdalive.chemometrics.resample import resampling_matrix, resolved_directions
-from pdalive.chemometrics.sbc import Noise, default_ridge, find_target, sbc_weights, selectivity
+from pdalive.chemometrics.sbc import (
+    Noise,
+    default_ridge,
+    detector_noise_mau,
+    find_target,
+    sbc_weights,
+    selectivity,
+)
 from pdalive.compiled import Trace
 from pdalive.errors import MethodError
 from pdalive.frames import Array
@@ -41,11 +48,13 @@ def sbc_trace(
     if sets:
         noise = Noise.pool([s.noise.through(basis.T @ m) for s, m in zip(sets, onto_run, strict=True)])
         covariance, mean = noise.covariance, noise.mean
-        ridge = (
-            default_ridge(target, covariance, remove)
-            if keys.ridge is None
-            else keys.ridge * np.trace(covariance)
-        )
+        if keys.ridge is None:
+            detector_mau = min(
+                detector_noise_mau(s.outline.mau @ m.T) for s, m in zip(sets, onto_run, strict=True)
+            )
+            ridge = default_ridge(target, covariance, remove, detector_mau)
+        else:
+            ridge = keys.ridge * np.trace(covariance)
     sigma_y = keys.sigma_y_mau and keys.sigma_y_mau / height_mau
     try:
         weights = height_mau * sbc_weights(target, covariance, remove, ridge=ridge, sigma_y=sigma_y)
