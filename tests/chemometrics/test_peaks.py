@@ -304,3 +304,24 @@ def test_no_figure_depends_on_the_blocks(seed, cuts, every):
         )
     denoised = np.convolve(np.pad(raw, 2, mode="edge"), np.ones(5) / 5, "valid")
     assert find(raw, t, denoised, [*cuts, *range(0, 3000, every)]) == find(raw, t, denoised)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("height", "doubtful"), [(3, True), (300, False)])
+def test_a_curve_is_flagged_under_a_peak_whose_area_it_moves(sign, height, doubtful):
+    peaks = find(sign * 0.002 * (T - 400) ** 2 + gauss(400, height) + noise(0.005))
+    (peak,) = (peak for peak in peaks if abs(60 * peak.retention_min - 400) < 2)
+    assert (abs(peak.area / area(height) - 1) > 0.05) == doubtful
+    assert peak.baseline_uncertain == doubtful
+
+
+@pytest.mark.parametrize("height", [0.3, 3, 300])
+def test_noise_a_slope_and_a_tail_leave_the_baseline_certain(height):
+    trace = 0.05 * T + sum(tailing(at_s, area(height), 1) for at_s in range(100, 600, 60))
+    peaks = find(trace + noise(0.02, lag_one=0.9))
+    assert [peak.baseline_uncertain for peak in peaks] == [False] * 9
+
+
+def test_a_step_under_a_peak_is_flagged():
+    (peak,) = find(gauss(300, 10) + 2 * np.tanh(T - 303) + noise(0.005))
+    assert peak.baseline_uncertain

@@ -130,7 +130,12 @@ class PeakTable:
     def _checked(self, column: int, peak: Measured) -> PeakReport:
         trace, number = self._method.traces[column], self._counts[column]
         self._counts[column] += 1
-        flags = [flag for flag, holds in (("fused", peak.fused), ("truncated", peak.truncated)) if holds]
+        marks = {
+            "fused": peak.fused,
+            "truncated": peak.truncated,
+            "baseline_uncertain": peak.baseline_uncertain,
+        }
+        flags = [flag for flag, holds in marks.items() if holds]
         flags += self._checks.flags(column, peak.start_min, peak.end_min)
         verdict = self._purity.check(column, peak) if self._purity and not trace.time_derivative else None
         if verdict is not None and any(flag in _ALARMS for flag in verdict.flags):

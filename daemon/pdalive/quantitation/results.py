@@ -12,7 +12,7 @@ _RANGE_SLACK = 0.05
 # What is wrong with one peak is wrong with a ratio to it.
 _CARRIED = {
     "detector_saturated", "truncated", "time_gap", "outside_blank", "outside_run", "unknown_interferent",
-    "spectrum_shifted", "several_peaks",
+    "spectrum_shifted", "several_peaks", "baseline_uncertain",
 }  # fmt: skip
 
 

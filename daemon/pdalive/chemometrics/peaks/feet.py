@@ -26,6 +26,8 @@ _ALONG = 6e-4
 # Two bends in a row are alike if their difference is under this share of their sum.
 _EVEN = 0.2
 _CURVED = 0.03
+# A Gaussian is down to 0.2% at this many half widths from its apex.
+_CLEAR_HALVES = 3
 _FARTHEST_WIDTHS = 40
 FARTHEST = 160 * PER_WIDTH
 """No foot is more cells than this from its seed."""
@@ -39,13 +41,18 @@ class Foot:
     """Per cell; None if the trace is not straight here."""
     cut: bool = False
     """The samples ended before a foot was found."""
+    reach: int = PER_WIDTH
+    """The slope is that of this many cells to either side."""
 
     def at(self, cell: float) -> float:
         return self.level + (self.slope or 0.0) * (cell - self.cell)
 
 
-def find_feet(smooth: Array, seed: Seed, noise: float) -> tuple[Foot, Foot, int]:
-    """The feet before and after `seed`, and how many cells it takes to be sure of the second."""
+def find_feet(smooth: Array, taken: NDArray[np.bool_], seed: Seed, noise: float) -> tuple[Foot, Foot, int]:
+    """The feet before and after `seed`, and how many cells it takes to be sure of the second.
+
+    Where `taken` is true, `smooth` is the baseline of a cluster that has been measured.
+    """
     before, after = half_widths(smooth, seed)
     earlier = _Side(smooth, seed, -1, before, before + after, noise)
     later = _Side(smooth, seed, 1, after, before + after, noise)
@@ -57,6 +64,8 @@ def find_feet(smooth: Array, seed: Seed, noise: float) -> tuple[Foot, Foot, int]
         left = _valley(smooth, left, seed, right)
     if right.slope is None and not right.cut:
         right = _valley(smooth, right, seed, left)
+    left = _short_of_taken(smooth, taken, left, right, seed, before, noise)
+    right = _short_of_taken(smooth, taken, right, left, seed, after, noise)
     feet = _carried(smooth, left, right, seed, noise), _carried(smooth, right, left, seed, noise)
     return *feet, seed.cell + later.needed
 
@@ -148,7 +157,8 @@ class _Side:
         # The stretch's mean has less noise, but lies off a trace that is curved.
         if abs(self._outward[away] - level) > 3 * self._noise:
             level = float(self._outward[away])
-        return Foot(self._seed.cell + self._way * away, level, self._way * float(self._slope[index]))
+        slope = self._way * float(self._slope[index])
+        return Foot(self._seed.cell + self._way * away, level, slope, reach=self._reach)
 
 
 def _lines(values: Array, reach: int) -> tuple[Array, Array, Array]:
@@ -171,6 +181,28 @@ def _valley(smooth: Array, end: Foot, seed: Seed, other: Foot) -> Foot:
     hanging = other.slope is not None and part.max() - other.level < (other.level - part.min()) / 2
     cell = start + int(part.argmax() if hanging else part.argmin())
     return Foot(cell, float(smooth[cell]), None)
+
+
+def _short_of_taken(
+    smooth: Array, taken: NDArray[np.bool_], foot: Foot, other: Foot, seed: Seed, half: int, noise: float
+) -> Foot:
+    """A measured neighbour's baseline is straight only because it was drawn so: shares that one's foot.
+
+    On a hump it is a chord below the trace, and a foot on it would add a wedge of the hump to this peak.
+    """
+    way = 1 if foot.cell > seed.cell else -1
+    outward = taken[seed.cell :: way]
+    away = int(outward.argmax())
+    # A narrower peak that was skimmed off this one's flank is no neighbour.
+    if not _CLEAR_HALVES * half <= away < abs(foot.cell - seed.cell) or not outward[away:][: 6 * half].all():
+        return foot
+    cell = seed.cell + way * away
+    chord = foot.level + (other.level - foot.level) * (cell - foot.cell) / (other.cell - foot.cell)
+    if abs(smooth[cell] - chord) <= max(3 * noise, _PASSABLE * seed.height):
+        return foot
+    reach = PER_WIDTH // 2
+    slope = (smooth[cell] - smooth[cell - way * reach]) / (way * reach)
+    return Foot(cell, float(smooth[cell]), float(slope), reach=reach)
 
 
 def _carried(smooth: Array, foot: Foot, other: Foot, seed: Seed, noise: float) -> Foot:

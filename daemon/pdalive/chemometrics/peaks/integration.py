@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pdalive.chemometrics.peaks.curvature import baseline_uncertain
 from pdalive.chemometrics.peaks.feet import Foot
 from pdalive.chemometrics.peaks.figures import shape_of
 from pdalive.chemometrics.peaks.measured import Measured
@@ -56,6 +57,7 @@ def integrate(window: Window, left: Foot, right: Foot, noise: float, least: floa
                 baseline=(left.level, right.level),
                 fused=part.fused,
                 truncated=part.truncated,
+                baseline_uncertain=baseline_uncertain(left, right, part, float(after - before), noise),
             )
         )
     return peaks

@@ -41,5 +41,7 @@ class Measured:
     """A drop line parts it from a neighbour."""
     truncated: bool = False
     """The run's start or end cuts it."""
+    baseline_uncertain: bool = False
+    """The trace bends or steps under it by enough to move its area, or never comes back to a baseline."""
     settled_min: float = -math.inf
     """Its finder's `settled_min` before it was given."""

@@ -29,12 +29,26 @@ class Found:
 
 def search(window: Window, min_snr: float, *, ended: bool) -> Found:
     """Measures the clusters that are over. Once the run has `ended`, all are."""
+    found, put_off = _sweep(window, min_snr, len(window.smooth), ended=ended, plain_only=True)
+    if not put_off:
+        return found
+    rest, _ = _sweep(window, min_snr, found.open_from, ended=ended, plain_only=False)
+    return Found(found.peaks + rest.peaks, rest.open_from)
+
+
+def _sweep(
+    window: Window, min_snr: float, open_from: int, *, ended: bool, plain_only: bool
+) -> tuple[Found, bool]:
+    """Also says whether a seed was put off for not being plain: an apex between two straight feet.
+
+    The gap between two peaks on a hump is a seed too. Its far-flung baseline would swallow the real peaks.
+    """
     size, floor = len(window.smooth), window.noise_floor()
     noises = _SMOOTHED * min_snr * RANGE_PER_RMS / 2
     faintest = _ANSWER * noises * max(window.noise.least(), floor)
     peaks: list[Measured] = []
     by_block: dict[int, float] = {}
-    open_from = size
+    put_off = np.zeros_like(window.tried)
     ranks = _ranks(window, faintest)
     while open_from > 0:
         row, cell = divmod(int(ranks[:, :open_from].argmax()), open_from)
@@ -52,22 +66,30 @@ def search(window: Window, min_snr: float, *, ended: bool) -> Found:
         ):
             window.tried[row, around] |= whole
             continue
-        left, right, seen = find_feet(window.smooth, seed, noise)
+        left, right, seen = find_feet(window.smooth, window.taken, seed, noise)
         # What is only a detail of something far larger must wait until that can be seen whole.
         seen = max(seen, cell + 2 * carrier_scale(window.smooth, left.cell, seed.height))
         waits = not whole or seen > size or right.cell >= open_from
         if waits and not ended and size - cell < 2 * FARTHEST:
             open_from = min(open_from, left.cell)
             continue
-        window.tried[row, around] = True
+        if plain_only and (left.slope is None or right.slope is None):
+            put_off[row, around] = True
+            continue
         beside = max(window.noise.rms(window.first + left.cell, window.first + right.cell), floor)
         found = integrate(window, left, right, beside, noises * beside * slow / noise)
         # Peaks that a stray seed's feet happen to enclose are better measured from their own.
-        if any(peak.start_min <= window.time_min(cell) <= peak.end_min for peak in found):
+        at_min = window.time_min(cell)
+        own = next((peak for peak in found if peak.start_min <= at_min <= peak.end_min), None)
+        if plain_only and own and abs(own.retention_min - at_min) > seed.scale * window.step_min:
+            put_off[row, around] = True
+            continue
+        window.tried[row, around] = True
+        if own:
             peaks += found
             window.take_out(left.cell, np.linspace(left.level, right.level, right.cell - left.cell + 1))
-            ranks = _ranks(window, faintest)
-    return Found(peaks, open_from)
+            ranks = np.where(put_off, 0.0, _ranks(window, faintest))
+    return Found(peaks, open_from), bool(put_off.any())
 
 
 def _ranks(window: Window, faintest: float) -> Array:
