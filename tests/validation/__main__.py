@@ -8,7 +8,7 @@ import click
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGE = ROOT / "docs" / "validation.md"
-MODULES = ("aldehydes", "papers", "coverage", "trust", "rider", "resolving")
+MODULES = ("aldehydes", "papers", "river", "coverage", "trust", "rider", "resolving")
 
 
 def table(rows):

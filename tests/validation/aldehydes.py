@@ -35,7 +35,7 @@ def error(concentration, truth):
 
 
 def by_commands(folder):
-    """By `calibrate` and `process`: each R², the mixtures' errors, and the results of absent compounds."""
+    """By `calibrate` and `process`: each R², the mixtures' errors, absent compounds, doubtful baselines."""
     standards, mixtures = table(folder / "standards.csv"), table(folder / "mixtures.csv")
     with tempfile.TemporaryDirectory() as scratch:
         options = ("--method", folder / "method.toml", "--db", Path(scratch) / "runs.db")
@@ -48,7 +48,8 @@ def by_commands(folder):
         name: [error(found[name]["concentration"], row[name]) for row, found in mixed] for name in NAMES
     }
     absent = [found[name] for row, found in others for name in NAMES if name != row.get("analyte")]
-    return {line["analyte"]: line["r2"] for line in lines}, errors, absent
+    doubtful = [name for _, found in pairs for name in NAMES if "baseline_uncertain" in found[name]["flags"]]
+    return {line["analyte"]: line["r2"] for line in lines}, errors, absent, doubtful
 
 
 class Sums:
@@ -109,7 +110,7 @@ def not_detected(result):
 def figures(real_data, quick):
     if real_data is None:
         return []
-    r2, mixtures, absent = by_commands(real_data / "aldehydes")
+    r2, mixtures, absent, _ = by_commands(real_data / "aldehydes")
     sums = Sums(real_data / "aldehydes")
     sbc, desc = sums.sbc_errors(), list(sums.desc_errors().values())
     each = ", ".join(f"{name} {np.mean(errors):.1%}" for name, errors in mixtures.items())

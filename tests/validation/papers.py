@@ -1,4 +1,4 @@
-"""The simulated cases of the DeSC note and the SBC paper, against their ground truth."""
+"""The simulated cases of the DeSC note, against their ground truth."""
 
 import numpy as np
 
@@ -51,43 +51,6 @@ def tianeptine(runs, denoised=True):
     return dict(zip(("found", "r2", "lod_snr", "lod_ich"), np.transpose(rows), strict=True))
 
 
-def river_recoveries(name, calibrations, samples, injections=("sample",), text=None):
-    """By injection, percentages of shape (runs, drugs). NaN is a drug that got no concentration."""
-    scenario = SCENARIOS[name]
-    assay, found = SimulatedAssay(scenario, 2.5, text), {injection: [] for injection in injections}
-    for seed in range(calibrations):
-        assay.standardise(seed)
-        for injection, rows in found.items():
-            true = scenario.injections[injection]
-            for number in range(samples):
-                # The sample holds what the lowest standard does, so it needs seeds of its own.
-                results = assay.inject(injection, 1000 + seed * samples + number).results.analytes
-                rows.append([100 * (r.concentration or np.nan) / true[drug] for drug, r in results.items()])
-    return {injection: np.array(rows) for injection, rows in found.items()}
-
-
-def _river_rows(calibrations):
-    for situation in "AB":
-        name = f"river-{situation.lower()}"
-        heights = river_recoveries(name, calibrations, 2, ("sample", "uneven"))
-        areas = river_recoveries(
-            name, calibrations, 2, text=SCENARIOS[name].method.replace('"height"', '"area"')
-        )
-        for about, percent in (
-            ("lowest level", heights["sample"]),
-            ("uneven levels", heights["uneven"]),
-            ("lowest level, by area", areas["sample"]),
-        ):
-            means = np.nanmean(percent, axis=0)
-            yield (
-                f"River {situation}, {about}: recovery in {len(percent)} runs",
-                f"each drug's mean {min(means):.1f} to {max(means):.1f}%; single results "
-                f"{np.nanmin(percent):.0f} to {np.nanmax(percent):.0f}%, "
-                f"{(abs(percent - 100) <= 5).sum()} of "
-                f"{percent.size} within 5%, {np.isnan(percent).sum()} not detected",
-            )
-
-
 def _rows(runs):
     for injection, errors in enantiomer_errors(runs).items():
         about = "racemic" if injection == "sample" else "19:1 and 4:1"
@@ -111,7 +74,6 @@ def _rows(runs):
             f"Tianeptine: LOD by {by}, without and with denoising",
             f"{before:.3f} and {after:.3f} mg/mL, a gain of {before / after:.2f}",
         )
-    yield from _river_rows(max(runs // 2, 1))
 
 
 def figures(real_data, quick):

@@ -10,10 +10,11 @@ def sums(real_data):
 
 
 def test_commands_calibrate_measure_the_mixtures_and_find_nothing_absent(real_data):
-    r2, errors, absent = aldehydes.by_commands(real_data / "aldehydes")
+    r2, errors, absent, doubtful = aldehydes.by_commands(real_data / "aldehydes")
     assert min(r2[name] for name in aldehydes.NAMES) > 0.999
     assert np.mean(list(errors.values())) < 0.04
     assert [aldehydes.not_detected(result) for result in absent] == [True] * 30
+    assert not doubtful
 
 
 def test_sbc_measures_the_64_summed_standards(sums):

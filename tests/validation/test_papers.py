@@ -1,6 +1,3 @@
-from functools import cache
-
-import numpy as np
 import pytest
 
 from tests.validation import papers
@@ -24,26 +21,3 @@ def test_tianeptine_is_measured_under_its_impurity_and_denoising_lowers_its_limi
     assert smooth["found"] == pytest.approx(3.18, rel=0.01)
     assert smooth["r2"].min() >= 0.9997
     assert (smooth["lod_snr"] < rough["lod_snr"]).all()
-
-
-@cache
-def recoveries(name):
-    """Percentages, of shape (3 injections, 11 drugs)."""
-    return papers.river_recoveries(name, calibrations=1, samples=3)["sample"]
-
-
-def test_situation_a_recovers_each_drug_within_5_percent_in_the_mean():
-    assert recoveries("river-a").mean(axis=0) == pytest.approx(np.full(11, 100), abs=5)
-
-
-@pytest.mark.parametrize("name", ["river-a", "river-b"])
-def test_each_drug_is_found_and_no_result_is_worse_than_the_papers(name):
-    percent = recoveries(name)
-    assert np.isfinite(percent).any(axis=0).all()
-    assert 74.6 < np.nanmin(percent) <= np.nanmax(percent) < 113.5
-
-
-@pytest.mark.xfail(strict=True, reason="not reached: see the river in docs/validation.md")
-@pytest.mark.parametrize("name", ["river-a", "river-b"])
-def test_every_injection_gives_all_eleven_drugs_within_5_percent(name):
-    assert recoveries(name) == pytest.approx(np.full((3, 11), 100), abs=5)

@@ -71,8 +71,7 @@ def _analyte(drug: Peak, situation: str) -> str:
         if 0 < abs(peak.apex_min - at_min) < _REMOVED_WITHIN_MIN
     ]
     spiked = f'{{ file = "spiked.txt", exclude_min = [{at_min - 0.13:.2f}, {at_min + 0.17:.2f}] }}'
-    # The default ridge is too small for peaks so near the noise.
-    noise, more = ('"blank.txt"', "") if situation == "a" else (spiked, "ridge = 1e-4\n")
+    noise = '"blank.txt"' if situation == "a" else spiked
     if situation == "a":
         near.append('"humic"')
     return f"""
@@ -81,7 +80,7 @@ kind = "sbc"
 target = "{drug.name}"
 noise = [{noise}]
 remove = [{", ".join(near)}]
-{more}
+
 [analytes.{drug.name}]
 retention_min = {at_min}
 tolerance_min = 0.24
@@ -101,8 +100,8 @@ blank = "blank.txt"
 [denoise]
 peak_width_s = 5.0
 
-[calibration]
-weights = "1/x"
+[peaks]
+min_snr = 2.0  # a height of 5 times the RMS noise; the paper detects at 3 times
 
 [spectra]
 humic = {{ file = "river.txt", between_min = [3.50, 3.70] }}
@@ -125,7 +124,7 @@ RIVER_A = Scenario(
         bands=(Band(190.0, 14.0, 700.0), Band(215.0, 25.0, 25.0)),
         ripple=1e-4,
     ),
-    noise_scale=3.0,
+    noise_scale=4.0,  # gives the S/N of the paper's Table 1 in situation A
     last_nm=350.0,
     injections={
         "sample": _river(dict(_LOWEST)),
