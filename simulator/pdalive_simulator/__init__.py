@@ -9,6 +9,7 @@ from pdalive_simulator.errors import SimulatorError
 from pdalive_simulator.layout import Layout
 from pdalive_simulator.method_folder import write_method, write_standards
 from pdalive_simulator.playback import replay
+from pdalive_simulator.ports import FarEnd
 from pdalive_simulator.scenario import Band, Compound, Gradient, Peak, Scatter, Scenario
 from pdalive_simulator.scenarios import DEFAULT_SCENARIO, SCENARIOS, get_scenario
 from pdalive_simulator.source import Source, resample, source_from_arrays
@@ -19,6 +20,7 @@ __all__ = [
     "SCENARIOS",
     "Band",
     "Compound",
+    "FarEnd",
     "Gradient",
     "Layout",
     "Peak",

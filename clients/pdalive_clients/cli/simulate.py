@@ -5,7 +5,7 @@ from __future__ import annotations
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -16,7 +16,7 @@ from pdalive_clients.cli import options
 from pdalive_clients.cli.output import print_json, progress, warn
 
 if TYPE_CHECKING:
-    from pdalive_simulator import Layout, Source, WrittenRun
+    from pdalive_simulator import FarEnd, Layout, Source, WrittenRun
 
 __all__ = ["simulate"]
 
@@ -47,6 +47,14 @@ __all__ = ["simulate"]
     metavar="FOLDER",
     help="First write the scenario's method.toml, references and standards there.",
 )
+@click.option(
+    "--port",
+    metavar="PORT",
+    help="Play the far end of a serial port, and print a collector's commands: a device, "
+    "socket://127.0.0.1:N or pty:PATH. Without FOLDER the frames go there too.",
+)
+@click.option("--baud", type=click.IntRange(min=1), default=9600, metavar="N", help="The port's speed.")
+@click.option("--inject", metavar="TEXT|rts|dtr", help="Send this line, or pulse this wire, before each run.")
 @options.reading
 @click.option("--list", "list_only", is_flag=True, help="List the scenarios and their injections.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object a run.")
@@ -65,6 +73,9 @@ def simulate(
     decimal_comma: bool,
     crlf: bool,
     method_to: Path | None,
+    port: str | None,
+    baud: int,
+    inject: str | None,
     list_only: bool,
     as_json: bool,
     **read: Any,
@@ -78,7 +89,9 @@ def simulate(
     if list_only:
         _list_scenarios(as_json)
         return
-    if folder is None and method_to is None:
+    if inject is not None and port is None:
+        raise SettingsError("--inject needs a port to signal on. Add --port.")
+    if folder is None and method_to is None and port is None:
         raise SettingsError("simulate needs a folder to write into, as in: pdalive simulate incoming")
     if replay is not None:
         given = {"scenario": scenario, "injection": injection, "duration": duration, "seed": seed}
@@ -111,17 +124,40 @@ def simulate(
             if simulator.get_scenario(scenario).standards:
                 standards = simulator.write_standards(scenario, method_to)
                 click.echo(f"Wrote the standards {standards}", err=as_json)
-        if folder is None:
+        if folder is None and port is None:
             return
         layout = simulator.Layout(header_count, decimal_comma, crlf)
-        with _stop_on_signal() as (stop, signals):
+        with _far_end(port, baud, as_json) or nullcontext() as end, _stop_on_signal() as (stop, signals):
             for number in range(runs):
                 label = name if runs == 1 else f"{name} ({number + 1} of {runs})"
-                _report(_write(source(number), folder, name, label, layout, speed, stop), as_json)
+                run = source(number)
+                if end is not None and end.wait_for_peer(stop) and inject is not None:
+                    end.inject(inject)
+                if folder is not None:
+                    _report(_write(run, folder, name, label, layout, speed, stop), as_json)
+                elif end is not None and not signals:
+                    frames = simulator.play(run, end, layout=layout, speed=speed, stop=stop)
+                    _say({"port": port, "frames": frames}, f"{port}: {frames} frames of {label}", as_json)
                 if signals:
                     raise click.exceptions.Exit(128 + signals[0])
     except simulator.SimulatorError as error:
         raise PdaliveError(str(error)) from error
+
+
+def _far_end(port: str | None, baud: int, as_json: bool) -> FarEnd | None:
+    from pdalive_simulator import FarEnd
+
+    def heard(command: str) -> None:
+        _say({"port": port, "collector": command}, f"{port}: the collector got {command!r}", as_json)
+
+    return None if port is None else FarEnd(port, baud, heard)
+
+
+def _say(fields: dict[str, Any], sentence: str, as_json: bool) -> None:
+    if as_json:
+        print_json(fields)
+    else:
+        click.echo(sentence)
 
 
 def _replayed(path: Path, rate_hz: float | None, read: dict[str, Any]) -> tuple[str, Source]:

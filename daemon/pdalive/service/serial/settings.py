@@ -79,8 +79,8 @@ class Fractions(PortUse):
             raise SettingsError(f"{key}.between_min: the window is empty. Give the earlier time first.")
         if self.on_text and self.on_text == self.off_text:
             raise SettingsError(
-                f"{key}.off_text: it is the same as on_text, and is also sent when the output is off already. "
-                "Give a command that only ever switches off."
+                f"{key}.off_text: it is the same as on_text, and is also sent when the output is off "
+                "already. Give a command that only ever switches off."
             )
 
 
@@ -89,13 +89,16 @@ class FrameStream(PortUse):
     name: str = "serial"
     pause_s: float = 5.0
     repeat_header: bool = False
+    header_file: str | None = None
     ignore: tuple[str, ...] = ()
 
     def check(self, key: str) -> None:
         super().check(key)
         self._above_zero(key, "pause_s")
         if not re.fullmatch(r"\w[\w -]{0,99}", self.name):
-            raise SettingsError(f'{key}.name: "{self.name}" cannot start a file name. Use letters and digits.')
+            raise SettingsError(
+                f'{key}.name: "{self.name}" cannot start a file name. Use letters and digits.'
+            )
 
 
 @dataclass(frozen=True)
