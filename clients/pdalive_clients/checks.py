@@ -19,6 +19,7 @@ from pdalive.service.metrics.disk import free_bytes, low_disk_mb
 from pdalive.service.metrics.endpoint import Endpoint
 from pdalive.service.metrics.meters import Meters
 from pdalive.service.metrics.settings import Metrics
+from pdalive.service.serial.check import check_ports
 from pdalive.service.sockets import listening
 from pdalive.store.connection import connect_read_only, explained, steps_missing
 from pdalive.stream_settings import Stream, host_and_port
@@ -62,7 +63,7 @@ def findings(config_path: Path) -> Iterator[Finding]:
         yield stream
         if (metrics := config.metrics) is not None:
             yield _attempt("metrics", lambda: _metrics(config, metrics, published is not None, held))
-    yield from _serial(config, running=published is not None)
+    yield from (Finding("serial", ok, message) for ok, message in check_ports(config.serial))
 
 
 def _attempt(name: str, test: Callable[[], str]) -> Finding:
@@ -177,13 +178,3 @@ def _instrument_at(host: str, port: int) -> str | None:
                 return str(json.loads(response.read(65536))["instrument"])
     except (OSError, http.client.HTTPException, ValueError, KeyError, TypeError):
         return None
-
-
-def _serial(config: Config, running: bool) -> Iterator[Finding]:
-    from pdalive.service.serial.check import check_ports
-
-    if not running:
-        yield from (Finding("serial", ok, message) for ok, message in check_ports(config.serial))
-    elif config.serial != Config().serial:
-        # Opening a port again could move the lines that drive a fraction collector.
-        yield Finding("serial", True, "not tried while the daemon runs: `pdalive status` shows its faults")
