@@ -80,9 +80,7 @@ def verify_sources(path: Path) -> Iterator[Source]:
     stored = {(run["path"], run["sha256"]) for run in runs}
     growing = {run["path"] for run in runs if run["status"] == "running"}
     for run in runs:
-        state: _MOST_LINES = 100
-
-SourceState = "unchecked"
+        state: SourceState = "unchecked"
         if run["sha256"] is not None:
             try:
                 checksum = _checksum(Path(run["path"]))
