@@ -1,10 +1,11 @@
-"""The requests of the query socket. Like the stream's messages, they import nothing heavy."""
+"""The query socket's requests and replies. Like the stream's messages, they import nothing heavy."""
 
 from typing import Annotated, Literal
 
 import msgspec
 
-__all__ = ["GetFrames", "GetRun", "GetStatus", "GetTrace", "ListEvents", "ListRuns", "Request"]
+from pdalive.protocol import Role, RunEnd, RunStart, Status
+from pdalive.reports import CalibrationFigures, PeakReport, Result
 
 Index = Annotated[int, msgspec.Meta(ge=0, le=2**40)]
 Count = Annotated[int, msgspec.Meta(ge=1, le=2**40)]
@@ -41,6 +42,34 @@ class GetFrames(Request, frozen=True, tag="frames"):
     run: str
     start: Index = 0
     limit: Count = 2**40
+    bunch: Annotated[int, msgspec.Meta(ge=1, le=1000)] = 1
+    """Each row of the reply is the mean of this many frames."""
+
+
+class ListPeaks(Request, frozen=True, tag="peaks"):
+    run: str
+    version: Count | None = None
+    offset: Index = 0
+
+
+class GetMethod(Request, frozen=True, tag="method"):
+    run: str
+    version: Count | None = None
+
+
+class ListResults(Request, frozen=True, tag="results"):
+    """`limit` and `offset` count runs."""
+
+    search: str = ""
+    limit: Count = 100
+    offset: Index = 0
+
+
+class ListCalibrations(Request, frozen=True, tag="calibrations"):
+    analyte: str | None = None
+    id: Count | None = None
+    limit: Count = 100
+    offset: Index = 0
 
 
 class ListEvents(Request, frozen=True, tag="events"):
@@ -48,4 +77,99 @@ class ListEvents(Request, frozen=True, tag="events"):
     limit: Count = 100
 
 
-AnyRequest = GetStatus | ListRuns | GetRun | GetTrace | GetFrames | ListEvents
+class ListChanges(Request, frozen=True, tag="changes"):
+    """The events after that id or, without one, of the last `within_s` by the daemon's clock."""
+
+    after: Index | None = None
+    within_s: Annotated[float, msgspec.Meta(ge=0, le=1e9)] = 0.0
+
+
+AnyRequest = (
+    GetStatus | ListRuns | GetRun | GetTrace | GetFrames | ListPeaks | GetMethod | ListResults
+    | ListCalibrations | ListEvents | ListChanges
+)  # fmt: skip
+
+
+class RunInfo(msgspec.Struct, frozen=True):
+    id: str
+    name: str
+    status: Status
+    frames: int
+    role: Role
+    method: str | None
+    format: str | None
+    path: str
+    sha256: str | None
+    injected_at: str | None
+    started_at: str
+    ended_at: str | None
+
+
+class VersionInfo(msgspec.Struct, frozen=True):
+    version: int
+    method: str
+    """The checksum of the compiled method."""
+    created_at: str
+    live: bool
+    samples: int
+
+
+class Event(msgspec.Struct, frozen=True):
+    id: int
+    at: str
+    kind: str
+    code: str
+    run: str | None
+    message: str
+
+
+class RunResults(msgspec.Struct, frozen=True):
+    run: RunInfo
+    version: int
+    results: dict[str, Result]
+
+
+class RunsReply(msgspec.Struct, frozen=True):
+    runs: list[RunInfo]
+
+
+class RunReply(msgspec.Struct, frozen=True):
+    run: RunInfo
+    version: int | None
+    """None where no method has processed the run."""
+    versions: list[VersionInfo]
+    start: RunStart
+    end: RunEnd | None
+
+
+class PeaksReply(msgspec.Struct, frozen=True):
+    peaks: list[PeakReport]
+    more: bool
+
+
+class MethodReply(msgspec.Struct, frozen=True):
+    id: str
+    name: str
+    text: str
+    blank_run: str | None
+    baseline: str | None
+
+
+class ResultsReply(msgspec.Struct, frozen=True):
+    results: list[RunResults]
+
+
+class CalibrationsReply(msgspec.Struct, frozen=True):
+    calibrations: list[CalibrationFigures]
+
+
+class EventsReply(msgspec.Struct, frozen=True):
+    events: list[Event]
+
+
+class ChangesReply(msgspec.Struct, frozen=True):
+    events: list[Event]
+    """Oldest first."""
+    last: int
+    """The `after` of the next request."""
+    running: list[str]

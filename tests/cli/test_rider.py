@@ -13,7 +13,7 @@ STANDARDS = ("b-0", "b-25", "b-50", "b-75", "b-100")
 @pytest.fixture
 def table_files(pdalive):
     for name, curve in clean_series().items():
-        np.savetxt(f"{name}.csv", np.column_stack(curve), "%.6f", ",", header="time,signal", comments="")
+        np.savetxt(f"{name}.csv", np.column_stack(curve), "%.6f", ",", header="min,mAU", comments="")
     return [f"{name}.csv" for name in clean_series()]
 
 

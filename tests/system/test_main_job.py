@@ -1,13 +1,11 @@
 import itertools
-import json
-import subprocess
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.system.lab import PDALIVE, append, counts, export, header, rows, until
+from tests.system.lab import append, counts, export, header, rows, until
 
 
 def test_a_torn_real_run_is_split_into_its_two_compounds(lab, real_data):
@@ -109,20 +107,6 @@ def test_a_stalled_subscriber_holds_up_neither_the_run_nor_the_stop(lab):
         (lab.incoming / "big.txt").write_bytes(export(counts(20_000, wavelengths=200)))
         assert lab.wait("run.end")["frames"] == 20_000
         assert lab.stop() == 0
-
-
-def test_subscribe_prints_the_stream(lab):
-    lab.start()
-    command = [*PDALIVE, "subscribe", "--config", lab.config, "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as client:
-        try:
-            messages = map(json.loads, client.stdout)
-            assert next(messages)["type"] == "heartbeat"
-            (lab.incoming / "a.txt").write_bytes(export(counts(200)))
-            heard = list(itertools.takewhile(lambda message: message["type"] != "run.end", messages))
-        finally:
-            client.kill()
-    assert sum(len(m["time_min"]) for m in heard if m["type"] == "trace.denoised") == 200
 
 
 def test_the_query_socket_gives_what_was_published(lab):

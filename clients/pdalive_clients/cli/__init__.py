@@ -19,6 +19,7 @@ _COMMANDS = (
     "check",
     "serve",
     "status",
+    "monitor",
     "subscribe",
     "keys",
     "simulate",

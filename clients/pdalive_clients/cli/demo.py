@@ -18,7 +18,7 @@ def demo(speed: float, port: int | None, no_browser: bool) -> None:
     import zmq
     from rich.live import Live
 
-    from pdalive.protocol import Heartbeat, RunEnd, decode
+    from pdalive.protocol import FrameBlock, Heartbeat, RunEnd, decode
     from pdalive.service.config import Config, Stream, Watch
     from pdalive.service.daemon import Daemon
     from pdalive_clients.terminal.screen import Screen
@@ -48,7 +48,7 @@ def demo(speed: float, port: int | None, no_browser: bool) -> None:
         socket.linger = 0
         socket.subscribe(b"")
         socket.connect(bound.result(60).publish)
-        screen, playing, message = Screen(scenario.duration_min), None, None
+        screen, playing, message = Screen(), None, None
         live = stack.enter_context(Live(screen, auto_refresh=False))
         while not isinstance(message, RunEnd):
             for work in (serving, playing):
@@ -58,7 +58,8 @@ def demo(speed: float, port: int | None, no_browser: bool) -> None:
                 live.refresh()
                 stop.wait(0.1)
             elif message := decode(socket.recv_multipart()):
-                screen.take(message)
+                if not isinstance(message, FrameBlock):
+                    screen.take(message)
                 if isinstance(message, Heartbeat) and not playing:
                     source = simulate(scenario)
                     playing = threads.submit(

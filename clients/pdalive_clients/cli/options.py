@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -9,6 +10,7 @@ import click
 
 if TYPE_CHECKING:
     from pdalive.formats import ReadOptions
+    from pdalive_clients.connection import Address
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,6 +21,43 @@ as_json = click.option("--json", "as_json", is_flag=True, help="One JSON object 
 database = click.option("--db", type=FILE, default="pdalive.db", show_default=True, help="The database.")
 method = click.option("--method", "method_path", type=FILE, required=True, help="The method file.")
 config = click.option("--config", "config_path", type=FILE, help="The daemon's config file.")
+
+
+def daemons(command: F) -> F:
+    """Which daemon a client speaks to. The command takes these as `**where`, for `addresses`."""
+    for option in (
+        click.option("--client-key", type=FILE, help="With --connect: this client's .key_secret file."),
+        click.option(
+            "--server-key", multiple=True, metavar="FILE", help="For each --connect: its daemon.key."
+        ),
+        click.option("--connect", multiple=True, metavar="HOST[:PORT]", help="A daemon's query socket."),
+        config,
+    ):
+        command = option(command)
+    return command
+
+
+def addresses(
+    config_path: Path | None, connect: tuple[str, ...], server_key: tuple[str, ...], client_key: Path | None
+) -> "list[Address]":
+    """With no option, the daemon of ./pdalive.toml, or else the one at the default ports."""
+    from pdalive_clients.connection import Address
+
+    if len(server_key) not in (0, len(connect)) or (client_key and not connect):
+        raise click.UsageError(
+            "Keys go with --connect: one --client-key, and a --server-key for each daemon."
+        )
+    found = [Address.from_config(config_path)] if config_path else []
+    found += [Address.parse(text, key, client_key) for text, key in zip_longest(connect, server_key)]
+    local = Path("pdalive.toml")
+    return found or [Address.from_config(local) if local.is_file() else Address()]
+
+
+def address(**where: Any) -> "Address":
+    first, *more = addresses(**where)
+    if more:
+        raise click.UsageError("This command speaks to one daemon. Give --config or one --connect.")
+    return first
 
 
 def baseline(command: F) -> F:

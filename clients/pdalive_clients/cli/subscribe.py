@@ -1,30 +1,49 @@
-from pathlib import Path
+from contextlib import suppress
+from typing import Any
 
 import click
 
 from pdalive_clients.cli import options
 from pdalive_clients.cli.output import print_json
 
+_TOPICS = ("heartbeat", "run.start", "trace.raw", "trace.denoised", "frames", "peak", "alarm", "run.end")
+_FOR_PEOPLE = ("run.start", "trace.denoised", "peak", "alarm", "run.end")
+
 
 @click.command()
-@options.config
+@options.daemons
+@click.option("--topic", "topics", multiple=True, type=click.Choice(_TOPICS), help="Print only these.")
+@click.option("--runs", type=click.IntRange(1), help="Exit once so many runs have ended.")
 @options.as_json
-def subscribe(config_path: Path | None, as_json: bool) -> None:
-    """Print the stream until Ctrl-C."""
-    import zmq
-
-    from pdalive.protocol import decode, topic
-    from pdalive.service.config import Config, load_config
+def subscribe(topics: tuple[str, ...], runs: int | None, as_json: bool, **where: Any) -> None:
+    """Print the stream, caught up and free of gaps, until Ctrl-C."""
+    from pdalive.protocol import FrameBlock, RunEnd, topic
+    from pdalive_clients.run_data import Spectra
+    from pdalive_clients.subscriber import Connection, Subscriber
     from pdalive_clients.terminal.lines import describe
 
-    config = load_config(config_path) if config_path else Config()
-    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
-        socket.linger = 0
-        socket.subscribe(b"")
-        socket.connect(config.stream.publish)
-        while True:
-            if socket.poll(250) and (message := decode(socket.recv_multipart())):
-                if as_json:
-                    print_json(message)
-                else:
-                    click.echo(f"{topic(message):15}{describe(message)}")
+    topics = topics or (_TOPICS if as_json else _FOR_PEOPLE)
+    subscriber = Subscriber(options.address(**where), raw="trace.raw" in topics, spectra="frames" in topics)
+    instrument, ended = "", 0
+    with subscriber, suppress(KeyboardInterrupt):
+        for message in subscriber:
+            if isinstance(message, Connection):
+                click.echo(message.message, err=True)
+                continue
+            if isinstance(message, Spectra):
+                shape = len(message.time_min), message.mau.shape[1]
+                shown: Any = FrameBlock(
+                    instrument=instrument,
+                    run=message.run,
+                    start=message.start,
+                    time_min=message.time_min.tolist(),
+                    shape=shape,
+                )
+            else:
+                shown, instrument = message, message.instrument
+            if topic(shown) in topics and as_json:
+                print_json(shown)
+            elif topic(shown) in topics:
+                click.echo(f"{topic(shown):15}{describe(shown)}")
+            if isinstance(message, RunEnd) and (ended := ended + 1) == runs:
+                return

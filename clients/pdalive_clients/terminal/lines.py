@@ -2,7 +2,6 @@
 
 from pdalive.protocol import (
     Alarm,
-    FrameBlock,
     Heartbeat,
     Message,
     Peak,
@@ -11,6 +10,14 @@ from pdalive.protocol import (
     TraceDenoised,
     TraceRaw,
 )
+from pdalive.reports import PeakReport, Result
+
+
+def amount(found: PeakReport | Result) -> str:
+    """A concentration is never shown without its flags."""
+    value = "" if found.concentration is None else f"{found.concentration:.4g} {found.unit}".strip()
+    flags = ", ".join(flag.replace("_", " ") for flag in found.flags)
+    return f"{value} ({flags})" if value and flags else value or flags
 
 
 def describe(message: Message) -> str:
@@ -24,14 +31,13 @@ def describe(message: Message) -> str:
         case TraceRaw() | TraceDenoised() if message.time_min:
             values = "  ".join(f"{name} {column[-1]:.4g}" for name, column in message.values.items())
             return f"{message.time_min[-1]:.3f} min  {values}"
-        case FrameBlock():
-            return f"{message.shape[0]} from frame {message.start}"
         case Peak():
-            amount = "" if message.concentration is None else f"{message.concentration:.4g} {message.unit}"
             found = f"{message.analyte or message.trace} at {message.retention_min:.3f} min"
-            return ", ".join(filter(None, [found, f"area {message.area:.5g}", amount, *message.flags]))
+            return ", ".join(filter(None, [found, f"area {message.area:.5g}", amount(message)]))
         case Alarm():
             return f"{message.code}: {message.message}"
         case RunEnd():
-            return f"{message.name} is {message.status}, with {message.frames} frames. {message.error or ''}"
+            amounts = (f"{name} {amount(result)}" for name, result in message.results.items())
+            ending = f"{message.name} is {message.status}, with {message.frames} frames"
+            return "; ".join(filter(None, [ending, message.error, *amounts]))
     return ""

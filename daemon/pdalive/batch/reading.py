@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pdalive.errors import FormatError
-from pdalive.formats import FrameReader, ReadOptions, open_shared, read_blocks, run_name
+from pdalive.formats import FrameReader, ReadOptions, open_shared, read_blocks, run_file, run_name
 from pdalive.frames import Frames, Header
 from pdalive.protocol import Status
 from pdalive.store.archive import Archive
@@ -46,7 +46,7 @@ class Reading:
         except FormatError as fault:
             self.error = fault
             # The checksum names the file, so it takes in what lies behind the fault too.
-            with suppress(OSError), open_shared(self.path) as file:
+            with suppress(OSError), open_shared(run_file(self.path)) as file:
                 file.seek(self.size)
                 while piece := file.read(1 << 20):
                     self._count(piece)
