@@ -16,7 +16,14 @@ __all__ = ["Calibration", "Standard"]
 POOR_R2 = 0.99
 _READS_BACK_WITHIN = 0.15
 _UNUSABLE = {"detector_saturated", "truncated", "outside_run", "no_internal_standard"}
-_DOUBTFUL = {"unknown_interferent", "spectrum_shifted", "several_peaks", "time_gap", "outside_blank"}
+_DOUBTFUL = {
+    "unknown_interferent",
+    "baseline_uncertain",
+    "spectrum_shifted",
+    "several_peaks",
+    "time_gap",
+    "outside_blank",
+}
 
 
 @dataclass(frozen=True)
