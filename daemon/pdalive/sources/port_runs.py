@@ -45,6 +45,8 @@ class RunSplitter:
         """Set while a run is open."""
         self._last_time: float | None = None
         self._cause: str | None = None
+        self.joined_mid_line = False
+        """Set it where the start of the next line may have been missed."""
 
     def assume_header(self, path: Path) -> None:
         """Takes the header of the export in `path`, until the stream brings one of its own."""
@@ -62,6 +64,11 @@ class RunSplitter:
         raise SettingsError(f"{path}: it holds no whole header. {way_out}")
 
     def take(self, line: str, now: float) -> None:
+        cut, self.joined_mid_line = self.joined_mid_line, False
+        # A matrix's header without its first cell, which holds the units, would pass for ChemStation's.
+        if cut and line.strip() and line.lstrip(' "')[:1] in ",;\t":
+            self._sink.stray(f"{line}\n", None)
+            return
         waiting = [line.removeprefix("\ufeff")]
         while waiting:
             line = waiting.pop(0)
@@ -98,7 +105,8 @@ class RunSplitter:
         self._began_at = None
         self._begins |= self._repeat and self._table is not None
         # The rest of a row that was cut would otherwise start a run.
-        self._begins &= not unfinished.strip()
+        self.joined_mid_line = bool(unfinished.strip())
+        self._begins &= not self.joined_mid_line
 
     def disconnected(self, unfinished: str) -> None:
         """Bytes may be missed from here on, so only a header, a pause or an injection starts a run."""

@@ -17,6 +17,8 @@ def check_ports(settings: Serial) -> list[tuple[bool, str]]:
     for port, uses in settings.ports.items():
         good, finding = _check_url(port) if "://" in port else _check_device(port)
         findings.append((good, f"{port} ({', '.join(uses)}) {finding}"))
+    if settings.frames and (path := settings.frames.header_file) and not os.path.isfile(path):
+        findings.append((False, f"{path} is missing. Set serial.frames.header_file to an export."))
     return findings
 
 

@@ -12,6 +12,8 @@ from pdalive.sources.port_spool import Spool
 # Line noise, as when a device is switched on.
 _NOISE = "".join(map(chr, [*range(33), *range(0xDC80, 0xDD00)]))
 _TEXT_PAUSE_S = 1.0
+# A port that is silent for this long after it opened was not in the middle of a line.
+_SILENT_S = 0.1
 
 
 class Contact:
@@ -40,7 +42,8 @@ class Listener:
         self._frames: tuple[FrameStream, RunSplitter, Spool] | None = None
         self._contact: Contact | None = None
         self._text = LineSplitter()
-        self._connected = False
+        self._connected_at: float | None = None
+        self._silent = True
         self._heard_at: float | None = None
         self._injected_at = -math.inf
         self._part_at: float | None = None
@@ -61,8 +64,12 @@ class Listener:
             self._contact = self._contact or Contact(settings.debounce_s)
             if (at := self._contact.sample(level == (settings.active == "high"), now)) is not None:
                 self._inject(at)
-        if data or not self._connected:
-            self._heard_at, self._connected = now, True
+        if self._connected_at is None:
+            self._connected_at, self._heard_at, self._silent = now, now, True
+        if data:
+            if self._frames and self._silent:
+                self._frames[1].joined_mid_line = now - self._connected_at < _SILENT_S
+            self._heard_at, self._silent = now, False
             for line in self._text.feed(data):
                 self._take(line, now)
         pause_s = self._frames[0].pause_s if self._frames else _TEXT_PAUSE_S
@@ -75,7 +82,7 @@ class Listener:
             self._frames[2].flush()
 
     def disconnected(self) -> None:
-        self._contact, self._connected, unfinished = None, False, self._start_afresh()
+        self._contact, self._connected_at, unfinished = None, None, self._start_afresh()
         if self._frames:
             self._frames[1].disconnected(unfinished)
             self._frames[2].flush()
