@@ -141,6 +141,12 @@ class Lab:
             if message["type"] == topic and keys.items() <= message.items() and where(message):
                 return message
 
+    def drain(self):
+        """Throws away what the stream brings, until it pauses."""
+        assert self.process.poll() is None, self.output()
+        while self._stream.poll(20):
+            self._stream.recv_multipart()
+
     def wait_for_frames(self, count):
         return self.wait("frames", lambda message: message["start"] + message["shape"][0] >= count)
 

@@ -5,7 +5,9 @@ import logging
 from pdalive.protocol import Alarm
 from pdalive.service.attachment import Attachment
 from pdalive.service.publisher import Publisher
+from pdalive.store import Archive, Run
 from pdalive.store.recorder import Journal
+from pdalive.store.rows import storable
 
 log = logging.getLogger("pdalive")
 
@@ -23,6 +25,7 @@ class Alarms:
 
     def sound(self, code: str, message: str, run: str | None = None) -> None:
         """Something has happened."""
+        message = storable(message)
         log.warning("%s: %s", code, message)
         self._journal.event("alarm", code, message, run)
         for attachment in self._attachments:
@@ -30,6 +33,12 @@ class Alarms:
         self._publisher.send(
             Alarm(instrument=self._publisher.instrument, run=run, code=code, message=message)
         )
+
+    def sound_once(self, archive: Archive, run: Run, code: str, cause: str) -> None:
+        """About a run, unless it was stored before the run was resumed, perhaps under another name."""
+        query = "SELECT 1 FROM events WHERE kind = 'alarm' AND run = ? AND code = ? AND instr(message, ?)"
+        if not archive.select(query, run.id, code, cause.removeprefix(run.name)):
+            self.sound(code, cause, run.id)
 
     def hold(self, code: str, message: str, subject: str = "") -> None:
         """A fault that lasts. It sounds once, and shows in each heartbeat until it is cleared."""

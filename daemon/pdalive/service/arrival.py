@@ -5,6 +5,11 @@ from pathlib import Path
 
 from pdalive.protocol import Role
 
+OUT_OF_TURN = (
+    "was running while blanks or standards before it had not been read, so it may have an older "
+    "calibration. Run `pdalive reprocess` on it."
+)
+
 
 @dataclass(frozen=True, order=True)
 class Arrival:

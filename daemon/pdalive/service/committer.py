@@ -1,13 +1,17 @@
 """When the daemon writes to its database. A database that refuses never stops the stream."""
 
+import logging
 import time
+from weakref import WeakSet
 
 from pdalive.errors import StoreError
 from pdalive.service.alarms import Alarms
 from pdalive.service.attachment import Attachment
-from pdalive.store.connection import DiskFullError, LockedError
+from pdalive.store.connection import DiskFullError, LockedError, RejectedError
 from pdalive.store.database import Database, Recorder
-from pdalive.store.recorder import Journal
+from pdalive.store.recorder import Journal, RunRecorder
+
+log = logging.getLogger("pdalive")
 
 _EVERY_S = 0.5
 # A backlog commits sooner than that, so that no one commit takes long.
@@ -26,6 +30,7 @@ class Committer:
         self._database, self._journal, self._alarms = database, journal, alarms
         self._attachments = attachments
         self._dirty: dict[Recorder, None] = {}
+        self._rejected: WeakSet[Recorder] = WeakSet()
         self._due = 0.0
         self._failing_since: float | None = None
 
@@ -33,9 +38,9 @@ class Committer:
         """They hold something new. Mark a run before its analysis."""
         self._dirty.update(dict.fromkeys(recorders))
 
-    def discard(self, *recorders: Recorder) -> None:
-        for recorder in recorders:
-            self._dirty.pop(recorder, None)
+    def rejected(self, recorder: Recorder) -> bool:
+        """Whether it held something that can never be stored, and was dropped."""
+        return recorder in self._rejected
 
     def holds(self, recorder: Recorder) -> bool:
         return recorder in self._dirty
@@ -61,7 +66,7 @@ class Committer:
         now = time.monotonic()
         self._due = now + _EVERY_S
         try:
-            self._database.commit([*self._dirty, self._journal], patience_s)
+            self._commit(patience_s)
         except StoreError as error:
             self._failed(error, now)
             return
@@ -72,6 +77,31 @@ class Committer:
         for code in _CODES.values():
             self._alarms.clear(code)
 
+    def _commit(self, patience_s: float) -> None:
+        """One bad result must not keep every run's frames out of the database."""
+        if self._try([*self._dirty, self._journal], patience_s) is None:
+            return
+        for recorder in list(self._dirty):
+            if (error := self._try([recorder], patience_s)) is not None:
+                if isinstance(recorder, RunRecorder):
+                    raise StoreError(f"Run {recorder.run.id} cannot be stored: {error!r}.")
+                self._rejected.add(recorder)
+                message = f"Results were not stored, through a fault in pdalive: {error!r}. Frames are kept."
+                self._alarms.sound("internal_error", message)
+            del self._dirty[recorder]
+        self._database.commit([self._journal], patience_s)
+
+    def _try(self, recorders: list[Recorder], patience_s: float) -> Exception | None:
+        """Gives an error that lies in the rows, and raises one that lies in the database."""
+        try:
+            self._database.commit(recorders, patience_s)
+        except Exception as error:
+            if isinstance(error, StoreError) and not isinstance(error, RejectedError):
+                raise
+            log.debug("While committing", exc_info=True)
+            return error
+        return None
+
     def _failed(self, error: StoreError, now: float) -> None:
         if self._failing_since is None:
             self._failing_since = now
@@ -79,7 +109,8 @@ class Committer:
             self._due = now + 0.05
             if now - self._failing_since < _LOCKED_ALARM_S:
                 return
-        self._alarms.hold(_CODES[type(error)], f"{error} Nothing is lost: storing goes on once it can.")
+        code = _CODES.get(type(error), "database_error")
+        self._alarms.hold(code, f"{error} Nothing is lost: storing goes on once it can.")
 
     def _pending_bytes(self) -> int:
         return sum(recorder.pending_bytes for recorder in self._dirty)

@@ -53,7 +53,9 @@ def compare(
             equal = equal_frames(stored, block)
             count, block = count + equal, block[equal:]
             if equal < len(stored):
-                torn = count == run.frames - 1 > 0 and _differ_in_last_cell(stored[equal:], block)
+                # A run that is still going has only whole lines, and a writer that goes on adds bytes.
+                grown = run.status != "running" and file.position > run.position
+                torn = grown and count == run.frames - 1 > 0 and _differ_in_last_cell(stored[equal:], block)
                 return Overlap(run, count, block) if torn else None
     while unsettled() and archive.run(run_id).frames <= count:
         yield False

@@ -14,12 +14,12 @@ from pdalive.batch.reading import final_status
 from pdalive.errors import NotARunError
 from pdalive.formats import run_name
 from pdalive.frames import Frames
-from pdalive.service.arrival import Arrival
+from pdalive.service.arrival import OUT_OF_TURN, Arrival
 from pdalive.service.background import Steps
 from pdalive.service.comparison import Overlap, compare
 from pdalive.service.live_run import LiveRun
 from pdalive.service.station import Station
-from pdalive.sources.growing_file import GrowingFile
+from pdalive.sources.growing_file import SETTLE_S, GrowingFile
 from pdalive.sources.tail import RewrittenError, Stamp, stamp_of
 from pdalive.store import Run
 from pdalive.store.identity import signature
@@ -31,6 +31,8 @@ log = logging.getLogger("pdalive")
 # How long a run's first frames are held back while they are all zero, and so could be any run's.
 _ZEROS_S = 0.5
 _UNREADABLE_ALARM_S = 2.0
+# How long a copy waits for its original's further frames to be taken up.
+_ORIGINAL_S = 30.0
 
 
 class Follower:
@@ -39,16 +41,23 @@ class Follower:
         station: Station,
         arrival: Arrival,
         open_runs: dict[str, LiveRun],
-        turn: Callable[["Follower"], Steps[str | None]],
+        turn: Callable[["Follower"], Steps[bool]],
     ) -> None:
-        """`turn` waits for the files that must come first, and gives a warning if it did not."""
+        """`turn` waits for the files that must come first, and gives False if it could not."""
         self.arrival, self.path, self._turn = arrival, Path(arrival.path), turn
         self.passed_over: NotARunError | None = None
         self._station, self._open_runs = station, open_runs
         self._live: LiveRun | None = None
-        self._out_of_turn: str | None = None
+        self._compared_with: str | None = None
         self._unreadable_since: float | None = None
         self.file = self._open()
+
+    @property
+    def locked_out(self) -> bool:
+        return self._unreadable_since is not None
+
+    def waits_for(self, other: "Follower") -> bool:
+        return other._live is not None and other._live.run.id == self._compared_with
 
     def steps(self) -> Steps[Stamp | None]:
         """Gives the stamp that the file had when all of it was dealt with; None if it has gone."""
@@ -73,13 +82,12 @@ class Follower:
     def _take(self) -> Steps[None]:
         mark = yield from self._peek()
         header = self.file.reader.header
-        self._out_of_turn = yield from self._turn(self)
         tried: set[str] = set()
-        while run := next((run for run in self._candidates(mark) if run.id not in tried), None):
-            tried.add(run.id)
-            if (yield from self._take_as(run)):
-                break
-        else:
+        # A known run takes no turn, or touching an old standard would cut short the run of the moment.
+        if not (run := (yield from self._take_as_any(mark, tried))):
+            in_turn = yield from self._turn(self)
+            run = yield from self._take_as_any(mark, tried)
+        if run is None:
             config = self._station.config
             run = Run(
                 name=run_name(self.path),
@@ -90,14 +98,25 @@ class Follower:
                 modified_at=timestamp(self.arrival.modified_ns / 1e9),
             )
             self._claim(run).begin(header)
-            if self._out_of_turn:
-                self._station.alarms.sound("out_of_sequence", self._out_of_turn, run.id)
+            if not in_turn:
+                self._warn_out_of_turn(run)
             self.file.rewind()
             yield from self._record(None)
         if self.file.error is not None:
             # The writer of a broken file may go on. Its checksum is that of all it writes.
             yield from self.file.skim(patient=True)
             self._note_source(self._station.archive.run(run.id))
+
+    def _take_as_any(self, mark: str | None, tried: set[str]) -> Steps[Run | None]:
+        while run := next((run for run in self._candidates(mark) if run.id not in tried), None):
+            tried.add(run.id)
+            if (yield from self._take_as(run, mark)):
+                return run
+        return None
+
+    def _warn_out_of_turn(self, run: Run) -> None:
+        run.warnings.append(warning := f"{run.name} {OUT_OF_TURN}")
+        self._station.alarms.sound_once(self._station.archive, run, "out_of_sequence", warning)
 
     def _peek(self) -> Steps[str | None]:
         """Reads far enough for the file's signature."""
@@ -117,7 +136,12 @@ class Follower:
         """The runs that this file could be, the last one from this path first."""
         alike = [live.run for live in self._open_runs.values() if mark and live.run.signature == mark]
         alike += self._station.archive.runs_where("signature = ? AND origin = 'watch'", mark)
-        return [*filter(None, [self._latest_here()]), *alike]
+        # The longest first: a whole copy of one run must not be taken for the rest of a shorter one.
+        alike.sort(key=lambda run: -run.frames)
+        unsigned = [
+            live.run for live in self._open_runs.values() if not live.run.signature and not live.owner
+        ]
+        return [*filter(None, [self._latest_here()]), *alike, *filter(self._inherits, unsigned)]
 
     def _latest_here(self, path: str | None = None) -> Run | None:
         path = path or str(self.path)
@@ -130,39 +154,57 @@ class Follower:
         last = self._latest_here(run.path)
         if run.path == str(self.path):
             return last is not None and last.id == run.id
-        return not os.path.exists(run.path) or (last is not None and last.id != run.id)
+        return not _size(run.path) or (last is not None and last.id != run.id)
 
-    def _take_as(self, run: Run) -> Steps[bool]:
+    def _take_as(self, run: Run, mark: str | None) -> Steps[bool]:
         """Deals with the file if it is `run`."""
 
         def unsettled() -> bool:
             live = self._open_runs.get(run.id)
             if live is not None and live.owner is None and self._inherits(live.run):
                 self._claim(live.run)
-            return live is not None and (live.owner is not self or not live.stored)
+            if live is None:
+                return time.monotonic() - began < _ORIGINAL_S and self._grew_elsewhere(run.id)
+            return live.owner is not self or not live.stored
 
+        began = time.monotonic()
         unsettled()
+        self._compared_with = run.id
         overlap = yield from compare(self.file, self._station.archive, run.id, unsettled)
+        self._compared_with = None
+        if overlap is None and run.path == str(self.path) and mark == run.signature:
+            # A file that is being written over, for a header of another length, differs only for the moment.
+            since = time.monotonic()
+            while time.monotonic() - since < SETTLE_S:
+                yield False
+            yield from self.file.verify()
         if overlap is not None and self._is_finished_copy(overlap):
             log.info("%s holds run %s again, and is not stored twice", self.path, run.id)
             self._note_source(overlap.run)
             return True
-        # A broken run cannot go on, but a header that was only half written can.
-        if overlap is None or not self._inherits(overlap.run) or (overlap.run.error and overlap.frames):
+        if overlap is None or not self._inherits(overlap.run):
             self._release(for_good=run.path == str(self.path))
             return False
         if run.id in self._open_runs and self._open_runs[run.id].owner not in (None, self):
-            return (yield from self._take_as(run))
+            return (yield from self._take_as(run, mark))
         live = self._claim(overlap.run)
         live.run.path, live.run.name = str(self.path), run_name(self.path)
         # A count that has once ended the run too early is not to be trusted again.
         self.file.trust_count = overlap.run.status != "complete"
         if not overlap.frames:
-            live.begin(self.file.reader.header)
+            if not (yield from self._turn(self)):
+                self._warn_out_of_turn(live.run)
+            live.run.signature = mark
+            live.begin(self.file.reader.header, again=True)
         elif not live.awake or overlap.frames != live.run.frames:
             yield from live.resume(overlap.frames)
         yield from self._record(overlap.further)
         return True
+
+    def _grew_elsewhere(self, run_id: str) -> bool:
+        """Whether an ended run's own file has changed in size, so that the run may be about to go on."""
+        run = self._station.archive.run(run_id)
+        return run.path != str(self.path) and not self._inherits(run) and _size(run.path) != run.position
 
     def _is_finished_copy(self, overlap: Overlap) -> bool:
         run, error = overlap.run, self.file.error
@@ -196,7 +238,7 @@ class Follower:
         header = self.file.reader.header
         run.path, run.position, run.sha256 = str(self.path), self.file.position, self.file.sha256
         run.declared_frames = header.declared_frames if header else None
-        run.warnings = [*self.file.reader.warnings, *filter(None, [self._out_of_turn])]
+        run.warnings = [*self.file.reader.warnings, *(w for w in run.warnings if w.endswith(OUT_OF_TURN))]
 
     def _note_source(self, run: Run) -> None:
         """Keeps an ended run's path and checksum up with its file."""
@@ -244,3 +286,10 @@ class Follower:
         if time.monotonic() - self._unreadable_since > _UNREADABLE_ALARM_S:
             message = f"{self.path} cannot be read ({error.strerror}). It is taken as soon as it can be."
             alarms.hold("file_unreadable", message, str(self.path))
+
+
+def _size(path: str) -> int:
+    try:
+        return os.path.getsize(path)
+    except OSError:
+        return 0

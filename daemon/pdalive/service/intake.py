@@ -5,11 +5,13 @@ import math
 import os
 import stat
 import time
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass
 from pathlib import Path
 
+from pdalive.errors import StoreError
 from pdalive.formats import run_name
+from pdalive.service import sequence
 from pdalive.service.arrival import Arrival
 from pdalive.service.background import Steps
 from pdalive.service.follower import Follower
@@ -18,6 +20,8 @@ from pdalive.service.rules import role_of
 from pdalive.service.station import Station
 from pdalive.sources.folder import WatchedFolder
 from pdalive.sources.tail import SLICE_BYTES, Stamp
+from pdalive.store.recorder import RunRecorder
+from pdalive.store.rows import storable, timestamp
 
 log = logging.getLogger("pdalive")
 
@@ -25,7 +29,8 @@ log = logging.getLogger("pdalive")
 _POLL_S, _QUIET_POLL_S, _IDLE_S = 0.01, 0.05, 0.25
 _QUIET_AFTER_S = 3.0
 _BACKLOG_AT_ONCE, _FILES_AT_ONCE = 32, 128
-_RETRY_S = 30.0
+_RETRY_S, _TRIES = 5.0, 3
+_LAST_RUN = "the last run before the start"
 # A sample that is running now waits this long for a backlog's blanks and standards.
 _TURN_S = 10.0
 
@@ -47,11 +52,12 @@ class Intake:
             *(root for each in station.attachments for root in each.folders),
         ]
         self._folders = [WatchedFolder(root, self._done, station.wake) for root in roots]
-        self._tasks: dict[str, _Task] = {}
+        self._tasks = {_LAST_RUN: _Task(sequence.conclude_last(station))}
         self._queue: dict[str, Arrival] = {}
         self._sorted = True
         self._passed_over: set[str] = set()
         self._not_before: dict[str, float] = {}
+        self._faults: Counter[str] = Counter()
         self._recent: deque[str] = deque(maxlen=8)
         self._next_review = 0.0
         for live in open_runs.values():
@@ -93,6 +99,10 @@ class Intake:
         except OSError:
             return None
         if not stat.S_ISREG(status.st_mode) or (status.st_size, status.st_mtime_ns) == self._done.get(path):
+            return None
+        if storable(path) != path:
+            self._done[path] = status.st_size, status.st_mtime_ns
+            self._station.alarms.sound("file_unreadable", f"{path} has a name that is no UTF-8. Rename it.")
             return None
         file = Path(path)
         root = next(
@@ -140,24 +150,24 @@ class Intake:
     def _followers(self) -> list[Follower]:
         return [task.follower for task in self._tasks.values() if task.follower]
 
-    def _turn(self, follower: Follower) -> Steps[str | None]:
-        """Waits for the files that must come before `follower`'s, or gives the warning that it has not."""
+    def _turn(self, follower: Follower) -> Steps[bool]:
+        """Waits for the files that must come before `follower`'s, or gives False for a run that cannot."""
         mine, began = follower.arrival, time.monotonic()
         if not any(rule.role for rule in self._station.config.rules):
-            return None
+            return True
+        while _LAST_RUN in self._tasks:
+            yield False
         while True:
-            earlier = [other for other in self._followers() if mine.must_follow(other.arrival)]
+            others = [other for other in self._followers() if not other.waits_for(follower)]
+            earlier = [other for other in others if mine.must_follow(other.arrival)]
             for other in earlier:
                 other.file.overtaken = True
             if not (earlier or self._scanning or any(map(mine.must_follow, self._queue.values()))):
-                return None
+                return True
             if mine.role == "sample" and time.monotonic() - began > _TURN_S:
                 now = self._arrival(mine.path)
                 if now and now != mine and time.time() - now.modified_ns / 1e9 < _QUIET_AFTER_S:
-                    return (
-                        f"{run_name(follower.path)} was running while blanks or standards before it had not "
-                        "been read, so it may have an older calibration. Run `pdalive reprocess` on it."
-                    )
+                    return False
             yield False
 
     def _advance(self, key: str) -> None:
@@ -169,10 +179,7 @@ class Intake:
             self._finished(key, task, stop.value)
         except Exception as error:
             log.exception("While reading %s", key)
-            self._forget_runs_of(key)
-            self._not_before[key] = time.monotonic() + _RETRY_S
-            message = f"{key}: {error!r}. It is tried again in {_RETRY_S:g} s; other files go on."
-            self._station.alarms.sound("internal_error", message)
+            self._faulted(key, error)
         else:
             self._tasks[key] = task
 
@@ -180,6 +187,9 @@ class Intake:
         if stamp is None or task.follower is None:
             return
         self._done[path] = stamp
+        self._not_before.pop(path, None)
+        self._faults.pop(path, None)
+        self._station.alarms.clear("internal_error", path)
         self._station.journal.file_done(path, stamp)
         if task.follower.passed_over is None:
             if path not in self._recent:
@@ -188,12 +198,24 @@ class Intake:
             self._passed_over.add(path)
             log.info("Passed over %s", task.follower.passed_over)
 
-    def _forget_runs_of(self, key: str) -> None:
+    def _faulted(self, key: str, error: Exception) -> None:
         """After a fault of ours, a run's state in memory may be torn: the stored one is taken up later."""
+        # A database that cannot be read may heal; a fault that keeps coming back will not.
+        self._faults[key] += not isinstance(error, StoreError)
+        given_up = self._faults[key] >= _TRIES
+        self._not_before[key] = time.monotonic() + _RETRY_S * 2 ** min(self._faults[key], 10) / 2
+        if given_up and (arrival := self._arrival(key)):
+            self._done[key] = arrival.size, arrival.modified_ns
+        then = "It is left until it changes or pdalive starts again" if given_up else "It is tried again"
+        message = f"{key}: {error!r}. {then}; other files go on."
         for live in list(self._open_runs.values()):
             if key in (live.run.path, live.run.id):
                 live.abandon()
                 del self._open_runs[live.run.id]
+                if given_up:
+                    live.run.status, live.run.ended_at, live.run.error = "failed", timestamp(), message
+                    self._station.committer.mark(RunRecorder(live.run, None))
+        self._station.alarms.hold("internal_error", message, key)
 
     def _review(self) -> None:
         now, station = time.monotonic(), self._station
@@ -202,13 +224,17 @@ class Intake:
             if folder.present:
                 station.alarms.clear("folder_missing", str(folder.root))
             else:
-                message = f"{folder.root} is missing. Its files are taken up when it is back."
+                message = (
+                    f"{folder.root} is missing or cannot be listed. Its files are taken up when it is back."
+                )
                 station.alarms.hold("folder_missing", message, str(folder.root))
         # Windows tells late of a file that is held open, and a writer may go on after its run's end.
         for path in list(self._recent):
             self._consider(path)
         for live in self._open_runs.values():
-            if not all(folder.present for folder in self._folders) and live.fed_at != -math.inf:
+            task = self._tasks.get(live.run.path)
+            locked_out = task is not None and task.follower is not None and task.follower.locked_out
+            if (locked_out or not all(f.present for f in self._folders)) and live.fed_at != -math.inf:
                 live.fed_at = now
             if live.owner is None and now - live.fed_at > station.config.watch.idle_timeout_s:
                 live.owner = self

@@ -2,19 +2,20 @@
 
 import logging
 import time
+from collections.abc import Callable, Sequence
 
 from msgspec.structs import asdict
 
-from pdalive.errors import MethodError
+from pdalive.errors import MethodError, StoreError
 from pdalive.frames import Frames, Header
-from pdalive.pipeline import Output, Pipeline
+from pdalive.pipeline import Notice, Output, Pipeline
 from pdalive.protocol import Peak, RunEnd, RunStart, Status, TraceDenoised, TraceRaw
 from pdalive.reports import Results
 from pdalive.service import sequence
 from pdalive.service.attachment import Block
 from pdalive.service.background import Steps
 from pdalive.service.station import Station
-from pdalive.store import Run
+from pdalive.store import Analysis, Run
 from pdalive.store.calibrations import calibrations_of
 from pdalive.store.identity import signature
 from pdalive.store.recorder import BLOCK_FRAMES, AnalysisRecorder, RunRecorder
@@ -39,15 +40,17 @@ class LiveRun:
         self._pipeline: Pipeline | None = None
         self._analysis: AnalysisRecorder | None = None
         self._names: list[str] = []
-        self._announced = False
+        self._announced = self._known = False
+        self._fault: str | None = None
 
     @property
     def stored(self) -> bool:
         """Whether the database has all of it."""
         return not self._station.committer.holds(self._raw)
 
-    def begin(self, header: Header | None) -> None:
-        run = self.run
+    def begin(self, header: Header | None, again: bool = False) -> None:
+        """`again` is for a run that was stored without a frame, which subscribers may have heard of."""
+        run, self._known = self.run, again
         run.status, run.ended_at, run.error = "running", None, None
         self._raw = RunRecorder(run, header)
         self.header, self.awake = header or self.header, True
@@ -56,13 +59,14 @@ class LiveRun:
     def resume(self, frames: int) -> Steps[None]:
         """Goes on after the first `frames` stored frames, with the method that the run began with."""
         run, archive = self.run, self._station.archive
-        stored = live_analysis(archive, run)
-        if stored is not None:
-            pipeline = Pipeline(archive.method(stored), run.interval_s, calibrations_of(archive, stored))
-            for block in archive.frames(run, 0, frames):
-                pipeline.feed(block)
-                yield True
-            self._use(pipeline, AnalysisRecorder(run, pipeline, stored))
+        self._pipeline = self._analysis = self._fault = None
+        if (stored := live_analysis(archive, run)) is not None:
+            try:
+                yield from self._replay(stored, frames)
+            except StoreError:
+                raise
+            except Exception as error:
+                self._break_down(error)
         unfilled = list(archive.frames(run, frames - frames % BLOCK_FRAMES, frames))
         run.frames, run.status, run.ended_at, run.error, run.sha256 = frames, "running", None, None, None
         self._raw, self.awake = RunRecorder(run, None, unfilled), True
@@ -79,10 +83,8 @@ class LiveRun:
         self.fed_at = time.monotonic()
         if not self._announced:
             yield from self._choose_method()
-            self._announce(frames)
-        output = self._pipeline.feed(frames) if self._pipeline else None
-        if output is not None:
-            self._pass_on(output)
+            self._announce(frames, resumed_at=0 if self._known else None)
+        output = self._process(lambda pipeline: pipeline.feed(frames))
         self._station.publisher.frames(run.id, start, frames)
         for attachment in self._station.attachments:
             attachment.published(Block(run, frames, self._names, output, self.fed_at, backlog))
@@ -95,22 +97,25 @@ class LiveRun:
         run, station = self.run, self._station
         if not self._announced:
             self._announce(None)
-        if self._pipeline is not None:
-            self._pass_on(self._pipeline.finish())
+        self._process(Pipeline.finish)
         run.status, run.ended_at = status, timestamp()
         for attachment in station.attachments:
             attachment.run_ended(run)
         if run.error is not None:
-            station.alarms.sound(
-                "run_failed", f"{run.error} The {run.frames} frames before it are kept.", run.id
-            )
+            message = f"{run.error} The {run.frames} frames before it are kept."
+            station.alarms.sound_once(station.archive, run, "run_failed", message)
         for warning in run.warnings:
             log.warning("%s", warning)
         self._record(status, f"Run {run.name} ended {status}, with {run.frames} frames")
         while not self.stored:
             yield False
-        yield from sequence.conclude(station, run)
+        try:
+            yield from sequence.conclude(station, run)
+        except Exception as error:
+            log.exception("After the end of %s", run.name)
+            self._sound([Notice("internal_error", f"{error!r} kept it from serving as a {run.role}.")])
         results = (self._pipeline and self._pipeline.results) or Results()
+        warnings = self._pipeline.warnings if self._pipeline else [*filter(None, [self._fault])]
         station.publisher.send(
             RunEnd(
                 instrument=station.config.instrument,
@@ -121,22 +126,69 @@ class LiveRun:
                 results=results.analytes,
                 enantiomers=results.enantiomers,
                 error=run.error,
-                warnings=run.warnings + (self._analysis.analysis.warnings if self._analysis else []),
+                warnings=run.warnings + warnings,
             )
         )
 
     def abandon(self) -> None:
-        """Drops what is not committed."""
-        self._station.committer.discard(self._raw, *filter(None, [self._analysis]))
+        """After a fault of ours. What has been read is still committed."""
         for attachment in self._station.attachments:
             attachment.run_ended(self.run)
+
+    def _replay(self, stored: Analysis, frames: int) -> Steps[None]:
+        run, archive = self.run, self._station.archive
+        pipeline = Pipeline(archive.method(stored), run.interval_s, calibrations_of(archive, stored))
+        # Samples are missing where the pipeline broke down before, and the frames went on.
+        missing = []
+        for block in archive.frames(run, 0, frames):
+            if (denoised := pipeline.feed(block).denoised).stop > stored.samples:
+                missing.append(denoised)
+            yield True
+        self._use(pipeline, analysis := AnalysisRecorder(run, pipeline, stored))
+        for denoised in missing:
+            analysis.add_samples(denoised)
+        self._sound(pipeline.notices)
+
+    def _process(self, step: Callable[[Pipeline], Output]) -> Output | None:
+        """A fault in the pipeline costs the run its traces from there on, and never a frame."""
+        if self._analysis is not None and self._station.committer.rejected(self._analysis):
+            self._analysis = None
+            self._break_down(StoreError("its results cannot be stored"))
+        if self._pipeline is None:
+            return None
+        try:
+            self._pass_on(output := step(self._pipeline))
+        except Exception as error:
+            self._break_down(error)
+            return None
+        return output
+
+    def _break_down(self, error: Exception) -> None:
+        log.error("While processing %s", self.run.name, exc_info=error)
+        self._pipeline = None
+        self._fault = (
+            f"A fault in pdalive ({error!r}) stopped the traces, so there are no results. "
+            "All frames are stored, for `pdalive reprocess`."
+        )
+        if self._analysis is not None:
+            self._analysis.fault = self._fault
+        self._sound([Notice("internal_error", self._fault)])
+
+    def _sound(self, notices: Sequence[Notice]) -> None:
+        station, run = self._station, self.run
+        for notice in notices:
+            station.alarms.sound_once(station.archive, run, notice.code, f"{run.name}: {notice.message}")
 
     def _choose_method(self) -> Steps[None]:
         try:
             pipeline = yield from sequence.prepare(self._station, self.run, self.header)
         except MethodError as error:
-            message = f"{self.run.name}: {error} Its frames are stored, for `pdalive reprocess`."
-            self._station.alarms.sound("method_failed", message, self.run.id)
+            self._sound([Notice("method_failed", f"{error} Its frames are stored, for `pdalive reprocess`.")])
+            return
+        except StoreError:
+            raise
+        except Exception as error:
+            self._break_down(error)
             return
         analysis = AnalysisRecorder(self.run, pipeline)
         analysis.analysis.live = True
@@ -150,7 +202,7 @@ class LiveRun:
         pipeline = self._pipeline
         self._announced = True
         for attachment in self._station.attachments:
-            attachment.run_started(self.run, resumed=resumed_at is not None)
+            attachment.run_started(self.run, resumed=resumed_at is not None and self.run.frames > 0)
         self._station.publisher.send(
             RunStart(
                 instrument=self._station.config.instrument,
@@ -173,8 +225,7 @@ class LiveRun:
         station.publisher.samples(TraceDenoised, run.id, self._names, output.denoised)
         for peak in output.peaks:
             station.publisher.send(Peak(instrument=station.config.instrument, run=run.id, **asdict(peak)))
-        for notice in output.notices:
-            station.alarms.sound(notice.code, f"{run.name}: {notice.message}", run.id)
+        self._sound(output.notices)
         if self._analysis is not None:
             self._analysis.add(output)
 

@@ -43,7 +43,7 @@ def prepare(station: Station, run: Run, header: Header) -> Steps[Pipeline]:
         # Most often this was done at the last standard's end; but a stop may have come between.
         for failure in (yield from _calibrate(station, method, series)):
             message = f"{failure} {run.name} and the samples after it use the calibration before, if any."
-            station.alarms.sound("calibration_failed", message, run.id)
+            station.alarms.sound_once(station.archive, run, "calibration_failed", message)
 
     def build(archive: Archive) -> Pipeline:
         compiled = _with_last_blank(archive, run, method.compile(header.wavelengths_nm))
@@ -60,10 +60,18 @@ def conclude(station: Station, run: Run) -> Steps[None]:
             f"{run.name} holds {' and '.join(found)}, so it is not subtracted from later runs. If that is no "
             "carry-over but a peak of the eluent, name such a run as the method's blank."
         )
-        station.alarms.sound("blank_contaminated", message, run.id)
+        station.alarms.sound_once(station.archive, run, "blank_contaminated", message)
     elif run.role == "standard":
         series = [*standards_before(station.archive, run), run]
         yield from _calibrate(station, station.methods.last_good(run.name), series)
+
+
+def conclude_last(station: Station) -> Steps[None]:
+    """A kill may have come between the last run's end and what follows from it. Twice does no harm."""
+    for run in station.archive.runs_where(
+        "origin = 'watch' AND ended_at NOT NULL", order="ended_at DESC", limit=1
+    ):
+        yield from conclude(station, run)
 
 
 def _reading(station: Station, work: Callable[[Archive], T]) -> Steps[T]:
@@ -78,6 +86,10 @@ def _calibrate(station: Station, method: Method, series: list[Run]) -> Steps[lis
     """Stores what can be fitted, and gives the reasons for what cannot."""
     least = station.config.sequence.min_levels
     fitted, failures = yield from _reading(station, lambda archive: _fit(archive, method, series, least))
+    # Sounded first, so that a calibration and the doubt about it are one commit.
+    for calibration in fitted:
+        if calibration.warnings:
+            station.alarms.sound("calibration_doubtful", " ".join(calibration.warnings), series[-1].id)
     if fitted:
         station.committer.mark(recorder := CalibrationRecorder(fitted))
         station.committer.hurry()
@@ -85,8 +97,6 @@ def _calibrate(station: Station, method: Method, series: list[Run]) -> Steps[lis
             yield False
     for calibration in fitted:
         log.info("Calibrated %s from %d standards", calibration.analyte, len(calibration.points))
-        if calibration.warnings:
-            station.alarms.sound("calibration_doubtful", " ".join(calibration.warnings), series[-1].id)
     return failures
 
 

@@ -30,6 +30,8 @@ _RESCAN_S = 1.0
 # Rescans are spaced so that they take this share of a core at the most, however large the folder.
 _RESCAN_SHARE = 0.003
 _ENTRIES_A_STEP = 200
+# A step that took longer was held up by a busy machine, which must not put off the next rescan.
+_LONGEST_STEP_S = 0.005
 
 
 class WatchedFolder(FileSystemEventHandler):
@@ -44,6 +46,8 @@ class WatchedFolder(FileSystemEventHandler):
         self._observer: BaseObserver | None = None
         self._scan: Iterator[list[str]] | None = None
         self._identity: tuple[int, int] | None = None
+        self._held_files: tuple[int, int] | None = None
+        self._unlisted: set[str] = set()
         self._root_changed_ns = 0
         self._next_look = self._next_scan = self._scan_cost_s = 0.0
 
@@ -70,7 +74,7 @@ class WatchedFolder(FileSystemEventHandler):
         if self._scan is not None:
             began = time.perf_counter()
             found = next(self._scan, None)
-            self._scan_cost_s += time.perf_counter() - began
+            self._scan_cost_s += min(time.perf_counter() - began, _LONGEST_STEP_S)
             if found is None:
                 self._scan = None
                 self._next_scan = now + max(_RESCAN_S, self._scan_cost_s / _RESCAN_SHARE)
@@ -86,18 +90,29 @@ class WatchedFolder(FileSystemEventHandler):
     def _look_at_root(self) -> None:
         try:
             status = os.stat(self.root)
+            identity = status.st_dev, status.st_ino
+            if (identity, status.st_mtime_ns) != (self._identity, self._root_changed_ns):
+                self.present = self._is_in_place(identity)
         except OSError:
-            self.present, self._identity = False, None
+            self.present = False
+        if not self.present:
+            self._identity = None
             return
-        self.present = True
-        if self._identity != (status.st_dev, status.st_ino):
-            self._identity = status.st_dev, status.st_ino
+        if self._identity != identity:
+            self._identity = identity
             self._observe()
             self._next_scan = 0.0
         # A share sends no events, but its folder's time changes when a file is added.
         if status.st_mtime_ns != self._root_changed_ns and self._scan is None:
             self._root_changed_ns = status.st_mtime_ns
             self._next_scan = min(self._next_scan, time.monotonic() + 10 * self._scan_cost_s)
+
+    def _is_in_place(self, identity: tuple[int, int]) -> bool:
+        """A dropped share leaves its mount point: an empty folder, and not the one that held files."""
+        with os.scandir(self.root) as entries:
+            if next(entries, None) is not None:
+                self._held_files = identity
+        return self._held_files in (None, identity)
 
     def _observe(self) -> None:
         self.close()
@@ -117,8 +132,9 @@ class WatchedFolder(FileSystemEventHandler):
         found: list[str] = []
         seen = 0
         while folders:
+            folder = folders.pop()
             try:
-                with os.scandir(folders.pop()) as entries:
+                with os.scandir(folder) as entries:
                     for entry in entries:
                         if entry.is_dir(follow_symlinks=False):
                             folders.append(entry.path)
@@ -128,7 +144,11 @@ class WatchedFolder(FileSystemEventHandler):
                             yield found
                             found = []
             except OSError as error:
-                log.debug("A rescan passed over a folder: %s", error)
+                if folder == str(self.root):
+                    self._identity = None
+                elif not isinstance(error, FileNotFoundError) and folder not in self._unlisted:
+                    self._unlisted.add(folder)
+                    log.warning("%s cannot be listed (%s), so its files are not read", folder, error.strerror)
         yield found
 
     def _has_changed(self, entry: os.DirEntry[str]) -> bool:

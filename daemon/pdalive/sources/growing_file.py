@@ -1,5 +1,6 @@
 """The frames of a file that may still be growing, up to the moment that it counts as finished."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -7,7 +8,9 @@ from pathlib import Path
 from pdalive.errors import FormatError, NotARunError
 from pdalive.formats import FrameReader, ReadOptions
 from pdalive.frames import Frames
-from pdalive.sources.tail import SLICE_BYTES, Stamp, Tail, stamp_of
+from pdalive.sources.tail import SLICE_BYTES, RewrittenError, Stamp, Tail, stamp_of
+
+log = logging.getLogger("pdalive")
 
 # Once the declared frames are in, this long without another byte ends the run.
 SETTLE_S = 1.0
@@ -44,6 +47,8 @@ class GrowingFile:
         self._tail.rewind()
         self.reader = FrameReader(str(self.path), self._options)
         self.frames = 0
+        self._through_holes = False
+        self._title: bytes | None = b""
         self.error: FormatError | None = None
         self.blocks = self._blocks()
 
@@ -65,35 +70,75 @@ class GrowingFile:
         while True:
             data = self._read()
             if data == b"" and self._is_over(self._idle_s if patient and not self.overtaken else 0.0):
-                return
+                break
             yield bool(data)
+        yield from self.verify()
+
+    def verify(self) -> Iterator[bool]:
+        """Raises RewrittenError unless the file still holds all that was read from it."""
+        try:
+            if stamp_of(self.path) != self._first_stamp:
+                yield from self._tail.verify()
+        except OSError as error:
+            raise RewrittenError from error
 
     def _blocks(self) -> Iterator[Frames | bool]:
         try:
-            while (data := self._read()) != b"" or not self._is_over(self._patience_s()):
+            while True:
+                data = self._read()
                 self._more = data is not None and len(data) == SLICE_BYTES
                 if data:
-                    yield from self._counted(self.reader.feed(data))
-                yield self._more
-            for frames in self._counted(self.reader.finish()):
+                    yield from self._parsed(data)
+                elif data == b"" and self._tail.at_hole:
+                    # NULs inside a header mean a binary file; those that stay are the reader's to judge.
+                    self._through_holes = not self.reader.header or self._is_quiet(self._patience_s())
+                elif data == b"" and self._is_over(self._patience_s()):
+                    break
+                elif data == b"" and self._title and self._is_quiet(SETTLE_S):
+                    self._pass_over_if_no_run()
+                yield self._more or (self._tail.at_hole and not self.reader.header and data is not None)
+            yield from self.verify()
+            for frames in self._parsed(None):
                 yield frames
                 yield True
         except NotARunError:
             raise
         except FormatError as error:
-            self.error = error
+            self.error, self._through_holes = error, True
             yield from self.skim(patient=False)
 
-    def _counted(self, blocks: Iterator[Frames]) -> Iterator[Frames]:
+    def _parsed(self, data: bytes | None) -> Iterator[Frames]:
+        """The frames of `data`; with None, those of the file's end."""
+        try:
+            blocks = self.reader.finish() if data is None else self.reader.feed(data)
+        except Exception as error:
+            log.exception("While parsing %s", self.path)
+            cause = f"a fault in pdalive ({error!r}) stopped the reading. Keep the file, and report it."
+            raise FormatError(str(self.path), None, cause) from error
+        if self._title is not None:
+            short = self.reader.header is None and self.position < SLICE_BYTES
+            self._title = self._title + (data or b"") if short else None
         for frames in blocks:
             self.frames += len(frames)
             yield frames
+
+    def _pass_over_if_no_run(self) -> None:
+        """A short text that is no run as it stands is not waited for: a change brings it back."""
+        title, self._title = self._title, None
+        trial = FrameReader(str(self.path), self._options)
+        try:
+            list(trial.feed(title or b""))
+            list(trial.finish())
+        except NotARunError:
+            raise
+        except FormatError:
+            pass
 
     def _read(self) -> bytes | None:
         """None while the file cannot be read; that time does not count as quiet."""
         try:
             self._first_stamp = self._first_stamp or stamp_of(self.path)
-            data = self._tail.read()
+            data = self._tail.read(self._through_holes)
         except OSError as error:
             self._unreadable(error)
             self.grew_at = time.monotonic()
@@ -106,14 +151,17 @@ class GrowingFile:
     def _patience_s(self) -> float:
         header = self.reader.header
         counted = header and header.declared_frames and self.frames >= header.declared_frames
-        if self.overtaken or (counted and self.trust_count):
+        if self.overtaken or (counted and self.trust_count and not self._tail.at_hole):
             return min(self._idle_s, max(SETTLE_S, 3 * ((header and header.interval_s) or 0.0)))
         return self._idle_s
 
-    def _is_over(self, patience_s: float) -> bool:
+    def _is_quiet(self, patience_s: float) -> bool:
         size, changed_ns = self._first_stamp or (0, 0)
         old = size == self._furthest and time.time() - changed_ns / 1e9 > self._idle_s + _LONG_AGO_S
-        if not old and time.monotonic() - self.grew_at < patience_s:
+        return old or time.monotonic() - self.grew_at >= patience_s
+
+    def _is_over(self, patience_s: float) -> bool:
+        if not self._is_quiet(patience_s):
             return False
         try:
             self.stamp = stamp_of(self.path)

@@ -18,6 +18,10 @@ class DiskFullError(StoreError):
     """The database's disk has no room."""
 
 
+class RejectedError(StoreError):
+    """The database will never take these rows, however often it is asked."""
+
+
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
     """Turns SQLite's errors into ours."""
@@ -29,6 +33,16 @@ def explained(path: Path) -> Iterator[None]:
             raise locked(path) from error
         if code == sqlite3.SQLITE_FULL:
             raise DiskFullError(f"{path}: the disk is full. Free some space.") from error
+        if getattr(error, "sqlite_errorcode", 0) in (
+            sqlite3.SQLITE_IOERR_WRITE,
+            sqlite3.SQLITE_IOERR_SHMSIZE,
+        ):
+            # SQLite reports a quota or a limit on file size so.
+            raise DiskFullError(
+                f"{path}: the disk takes no more, so it is full, over a quota or failing. Free some space."
+            ) from error
+        if isinstance(error, sqlite3.IntegrityError | sqlite3.ProgrammingError | sqlite3.DataError):
+            raise RejectedError(f"{path}: {error}. This is a fault in pdalive; please report it.") from error
         if code == sqlite3.SQLITE_NOTADB:
             raise _foreign(path) from error
         raise StoreError(

@@ -17,7 +17,7 @@ from pdalive.frames import Frames, Header, Samples
 from pdalive.pipeline import Output, Pipeline
 from pdalive.store.codec import encode_frames
 from pdalive.store.method_codec import encode_method
-from pdalive.store.rows import Analysis, Run, insert, timestamp, to_columns
+from pdalive.store.rows import Analysis, Run, insert, storable, timestamp, to_columns
 from pdalive.store.schema import SLOTS, first_sample
 
 # The last block is written anew at each commit until it is full, so that live runs pack as well as batches.
@@ -91,17 +91,25 @@ class AnalysisRecorder:
         self.analysis = stored
         self._samples: list[Samples] = []
         self._peaks = pipeline.peaks
+        self._denoised = pipeline.denoised
+        self.fault: str | None = None
+        """Set where the pipeline has broken down. Only what it gave before is stored then."""
         self.pending_bytes = 0
 
     def add(self, output: Output) -> None:
         self._peaks += output.peaks
-        if len(denoised := output.denoised):
+        self.add_samples(output.denoised)
+
+    def add_samples(self, denoised: Samples) -> None:
+        if len(denoised):
+            self._denoised = denoised.stop
             self._samples.append(denoised)
             self.pending_bytes += denoised.values.nbytes
 
     def write(self, db: sqlite3.Connection) -> None:
-        analysis, results = self.analysis, self.pipeline.results
-        analysis.samples, analysis.warnings = self.pipeline.denoised, self.pipeline.warnings
+        analysis, results = self.analysis, None if self.fault else self.pipeline.results
+        analysis.samples = self._denoised
+        analysis.warnings = [self.fault] if self.fault else self.pipeline.warnings
         if self._compiled:
             self._introduce(db)
         insert(db, "analyses", to_columns(analysis), or_update=True)
@@ -148,7 +156,7 @@ class AnalysisRecorder:
         db.executemany(
             "INSERT INTO traces VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             [
-                (number, name, *astuple(trace), first_sample(number, i), i % SLOTS)
+                (number, first_sample(number, i), i % SLOTS, name, *astuple(trace))
                 for i, (name, trace) in enumerate(method.trace_infos.items())
             ],
         )
@@ -163,7 +171,7 @@ class Journal:
         self.pending_bytes = 0
 
     def event(self, kind: str, code: str, message: str, run: str | None = None) -> None:
-        self._events.append((timestamp(), kind, code, run, message))
+        self._events.append((timestamp(), kind, code, run, storable(message)))
         self.pending_bytes += len(message)
 
     def file_done(self, path: str, stamp: tuple[int, int]) -> None:

@@ -18,6 +18,11 @@ def timestamp(epoch_s: float | None = None) -> str:
     return moment.isoformat(timespec="milliseconds")
 
 
+def storable(text: str) -> str:
+    """With `?` for each byte of a file's name that is no UTF-8."""
+    return text.encode(errors="replace").decode()
+
+
 def _new_id() -> str:
     # Made without the database, so that a run can start while that is locked.
     return f"{datetime.now():%y%m%d-%H%M%S}-{secrets.token_hex(3)}"

@@ -8,6 +8,7 @@ SLOTS = 8
 SERIES_BITS = 26
 BANK_BITS = 12
 
+# In a WITHOUT ROWID table the key comes first, or SQLite 3.40's integrity check reports false NULLs.
 _RUNS = """
 CREATE TABLE runs (
     id TEXT PRIMARY KEY,
@@ -66,13 +67,13 @@ CREATE TABLE analyses (
 );
 CREATE TABLE traces (
     analysis INTEGER NOT NULL REFERENCES analyses,
+    first_sample INTEGER NOT NULL,
+    slot INTEGER NOT NULL,
     name TEXT NOT NULL,
     kind TEXT NOT NULL,
     unit TEXT NOT NULL,
     nm REAL,
     time_derivative INTEGER NOT NULL,
-    first_sample INTEGER NOT NULL,
-    slot INTEGER NOT NULL,
     PRIMARY KEY (analysis, first_sample, slot)
 ) WITHOUT ROWID;
 CREATE TABLE samples (
@@ -95,6 +96,7 @@ CREATE TABLE events (
     run TEXT,
     message TEXT NOT NULL
 );
+CREATE INDEX events_by_run ON events (run) WHERE kind = 'alarm';
 CREATE TABLE files (path TEXT PRIMARY KEY, size INTEGER NOT NULL, mtime_ns INTEGER NOT NULL) WITHOUT ROWID;
 """
 
