@@ -1,6 +1,6 @@
 """A virtual MD-4010: simulated or replayed runs, written as ChromNAV exports while they happen.
 
-`simulate`, `replay` and `source_from_arrays` make a `Source`; `write_run` plays one into a new file and
+`simulate` and `source_from_arrays` make a `Source`; `write_run` plays one into a new file and
 `play` into any other sink. No code is shared with `pdalive`, so that a fault there cannot cancel out here.
 """
 
@@ -8,11 +8,10 @@ from pdalive_simulator.detector import simulate
 from pdalive_simulator.errors import SimulatorError
 from pdalive_simulator.layout import Layout
 from pdalive_simulator.method_folder import write_method, write_standards
-from pdalive_simulator.playback import replay
 from pdalive_simulator.ports import FarEnd
 from pdalive_simulator.scenario import Band, Compound, Gradient, Peak, Scatter, Scenario
 from pdalive_simulator.scenarios import DEFAULT_SCENARIO, SCENARIOS, get_scenario
-from pdalive_simulator.source import Source, resample, source_from_arrays
+from pdalive_simulator.source import Source, source_from_arrays
 from pdalive_simulator.writer import WrittenRun, play, write_run
 
 __all__ = [
@@ -31,8 +30,6 @@ __all__ = [
     "WrittenRun",
     "get_scenario",
     "play",
-    "replay",
-    "resample",
     "simulate",
     "source_from_arrays",
     "write_method",

@@ -40,9 +40,7 @@ def header_bytes(source: Source, layout: Layout, frames_written: int = 0) -> byt
     step_nm = float(nm[-1] - nm[0]) / (len(nm) - 1) if len(nm) > 1 else 1.0
     if step_nm == 0 or not np.allclose(np.diff(nm), step_nm, rtol=0, atol=1e-6):
         raise SimulatorError("an export needs evenly spaced wavelengths. Use source_from_arrays.")
-    end_min = source.planned_end_min
-    if end_min is None:
-        end_min = source.start_min + (source.frames - 1) * source.interval_s / 60
+    end_min = source.start_min + (source.frames - 1) * source.interval_s / 60
     count = {
         "planned": str(source.frames),
         "zero": "0",

@@ -1,8 +1,8 @@
 """What the writer plays: frames on an even grid of times and wavelengths, a block at a time."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pdalive_simulator.errors import SimulatorError
 
-__all__ = ["Source", "resample", "source_from_arrays"]
+__all__ = ["Source", "source_from_arrays"]
 
 Floats = NDArray[np.float64]
 
@@ -22,8 +22,8 @@ MIN_RATE_HZ, MAX_RATE_HZ = 0.01, 10_000.0
 class Source:
     """A run that can be played any number of times. Frame `i` is at `start_min + i * interval_s / 60`.
 
-    `blocks()` yields arrays of (frames, wavelengths) in mAU, `frames` rows in all. `planned_end_min` is the
-    header's END_TIME where that is not the last frame's time. `truth` is what is known of a simulated run.
+    `blocks()` yields arrays of (frames, wavelengths) in mAU, `frames` rows in all.
+    `truth` is what is known of a simulated run.
     """
 
     wavelengths_nm: Floats
@@ -31,7 +31,6 @@ class Source:
     interval_s: float
     frames: int
     blocks: Callable[[], Iterator[Floats]]
-    planned_end_min: float | None = None
     truth: Mapping[str, Any] | None = None
 
 
@@ -45,29 +44,6 @@ def interval_of(rate_hz: float) -> float:
 def frames_in(span_s: float, interval_s: float) -> int:
     """Frames from 0 to `span_s`, both ends included."""
     return math.floor(span_s / interval_s + 1e-6) + 1
-
-
-def resample(source: Source, rate_hz: float) -> Source:
-    """`source` at another rate, interpolated linearly in time, never beyond its last frame."""
-    interval_s = interval_of(rate_hz)
-    if math.isclose(interval_s, source.interval_s, rel_tol=1e-9):
-        return source
-
-    def timed() -> Iterator[tuple[Floats, Floats]]:
-        done = 0
-        for block in source.blocks():
-            yield np.arange(done, done + len(block), dtype=np.float64) * source.interval_s, block
-            done += len(block)
-
-    frames = frames_in((source.frames - 1) * source.interval_s, interval_s)
-    truth = source.truth and {**source.truth, "rate_hz": rate_hz}
-    return replace(
-        source,
-        interval_s=interval_s,
-        frames=frames,
-        blocks=lambda: _interpolated(timed(), interval_s, frames),
-        truth=truth,
-    )
 
 
 def source_from_arrays(
@@ -94,24 +70,11 @@ def source_from_arrays(
     even_nm = first_nm + step_nm * np.arange(frames_in(nm[-1] - first_nm, step_nm), dtype=np.float64)
 
     def blocks() -> Iterator[Floats]:
-        for block in _interpolated([(times_s, values)], interval_s, frames):
-            yield _rows_at(even_nm, nm, block.T).T
+        for start in range(0, frames, BLOCK_FRAMES):
+            wanted_s = np.arange(start, min(start + BLOCK_FRAMES, frames), dtype=np.float64) * interval_s
+            yield _rows_at(even_nm, nm, _rows_at(wanted_s, times_s, values).T).T
 
     return Source(even_nm, float(times[0]), interval_s, frames, blocks)
-
-
-def _interpolated(timed: Iterable[tuple[Floats, Floats]], interval_s: float, frames: int) -> Iterator[Floats]:
-    done = 0
-    last: tuple[Floats, Floats] | None = None
-    for times_s, block in timed:
-        if last is not None:  # new frames fall between two blocks too
-            times_s, block = np.concatenate([last[0], times_s]), np.concatenate([last[1], block])
-        last = times_s[-1:], block[-1:]
-        reach = min(frames, frames_in(times_s[-1], interval_s))
-        for start in range(done, reach, BLOCK_FRAMES):
-            wanted = np.arange(start, min(start + BLOCK_FRAMES, reach), dtype=np.float64) * interval_s
-            yield _rows_at(wanted, times_s, block)
-        done = reach
 
 
 def _rows_at(wanted: Floats, known: Floats, rows: Floats) -> Floats:
