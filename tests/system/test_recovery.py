@@ -139,6 +139,15 @@ def test_a_writer_that_goes_on_after_the_idle_timeout_reopens_its_run(lab):
     assert_as_processed(lab, WHOLE)
 
 
+def test_a_run_that_idled_out_before_its_first_frame_is_resumed_at_zero(lab):
+    lab.configure(idle_timeout_s=0.3)
+    path, run = begin(lab, header(400), 0)
+    append(path, rows(VALUES))
+    assert lab.wait("run.start", run=run)["resumed_at"] == 0
+    lab.wait("run.end", run=run, status="complete")
+    assert_as_processed(lab, WHOLE)
+
+
 def test_a_pause_inside_a_rows_last_number_leaves_no_wrong_value(lab):
     lab.configure(idle_timeout_s=0.3)
     lines = [",200,202,204,206,208,210,212,214,216,218"]
@@ -164,10 +173,13 @@ def test_utf16_cut_inside_a_character_before_a_tail_of_nuls_is_followed_live(lab
     assert_as_processed(lab, data)
 
 
-def test_a_run_given_up_for_its_tail_of_nuls_ends_right_once_it_is_whole(lab):
+@pytest.mark.parametrize(
+    ("behind", "status"), [(b"", "incomplete"), (WHOLE[-200:], "failed")], ids=["tail", "hole"]
+)
+def test_a_run_given_up_for_its_nuls_ends_right_once_it_is_whole(lab, behind, status):
     lab.configure(idle_timeout_s=0.3)
-    path, run = begin(lab, PART.ljust(len(WHOLE), b"\0"))
-    lab.wait("run.end", status="failed")
+    path, run = begin(lab, PART.ljust(len(WHOLE) - len(behind), b"\0") + behind)
+    lab.wait("run.end", status=status)
     write_over(path, REST, len(PART))
     assert lab.wait("run.end", run=run, status="complete")["error"] is None
     assert_as_processed(lab, WHOLE)
@@ -190,7 +202,7 @@ def test_files_that_are_no_runs_get_one_log_line_and_no_alarm(lab):
     lab.configure(idle_timeout_s=600)
     (agilent := lab.incoming / "sample.D").mkdir()
     matrix = "," + ",".join(str(nm) for nm in range(200, 220, 2)) + "\r\n"
-    for i, row in enumerate(counts(100, wavelengths=10).tolist()):
+    for i, row in enumerate((counts(100, wavelengths=10) / 1000).tolist()):
         matrix += ",".join(map(str, [i / 600, *row])) + "\r\n"
     others = {
         lab.incoming / "a (01).csv": b"min;Intensity\r\n" + b"0,1;12\r\n" * 50,
