@@ -79,7 +79,8 @@ def path_beside(folder: Path, typed: str) -> Path:
     # Explorer's "Copy as path" adds the quotes.
     path = folder / os.path.expanduser(typed.strip().strip('"').replace("\\", "/"))
     if os.path.exists(path):
-        return path
+        # Windows finds it in any letter case, but a run takes its name from the spelling on disk.
+        return next(filter(path.__eq__, path.parent.glob("*")), path) if os.name == "nt" else path
     found = Path()
     for part in path.parts:
         try:
