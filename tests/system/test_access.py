@@ -3,6 +3,7 @@
 import json
 import shutil
 import socket
+import sys
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 
@@ -195,7 +196,8 @@ def test_a_client_on_the_daemons_pc_needs_only_the_config(lab):
         (lab.incoming / "a.txt").write_bytes(export(counts(200)))
         until(lambda: stream.recv_multipart()[0] == b"run.end")
         assert [run["frames"] for run in json.loads(asker.ask(ListRuns())[0])["runs"]] == [200]
-    assert lab.stop() == 0
+    if sys.platform != "win32":  # tests/windows has the stop that Wine can deliver
+        assert lab.stop() == 0
 
 
 @pytest.mark.parametrize(
