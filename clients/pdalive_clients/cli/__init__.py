@@ -19,6 +19,7 @@ _COMMANDS = (
     "check",
     "serve",
     "status",
+    "dashboard",
     "monitor",
     "subscribe",
     "keys",

@@ -1,0 +1,1 @@
+"""The web client. It reaches daemons only through `Subscriber` and `Remote`."""

@@ -1,0 +1,45 @@
+// The connection, in the header, the banner and the tab's title.
+import { el, fill } from "./dom.js";
+
+/** Two daemons may have the same name. */
+export function nameOf(instrument, all) {
+  const twins = all.filter((each) => each.name === instrument.name).length > 1;
+  if (instrument.name == null) return instrument.address;
+  return twins ? `${instrument.name} (${instrument.address})` : instrument.name;
+}
+
+function condition({ alive, heartbeat }, fault) {
+  if (fault) return ["lost", "unknown"];
+  if (alive === false) return ["lost", "no connection"];
+  if (!alive || !heartbeat) return ["waiting", "connecting"];
+  return heartbeat.alarms.length ? ["troubled", `${heartbeat.state}, alarm`] : ["", heartbeat.state];
+}
+
+/** `fault` says why the dashboard itself cannot be reached; `state` is then the last that was known. */
+export function showStatus(state, chosen, fault, choose) {
+  const all = state?.instruments ?? [];
+  const buttons = all.map((instrument, at) => {
+    const [kind, text] = condition(instrument, fault);
+    const pressed = all.length > 1 && String(at === chosen);
+    const attributes = { class: kind, title: instrument.address, "aria-pressed": pressed };
+    return el("button", { ...attributes, onclick: () => choose(at) }, `${nameOf(instrument, all)} · ${text}`);
+  });
+  fill(document.querySelector("#instruments"), buttons);
+  document.querySelector("#simulated").hidden = !state?.simulated;
+
+  const silent = all.filter((instrument) => instrument.alive === false);
+  const lines = fault
+    ? [["This page has lost the dashboard.", `What you see is not live. ${fault} Check that pdalive still runs.`]]
+    : silent.map((instrument) => [
+        `No connection to ${nameOf(instrument, all)}.`,
+        instrument.name == null
+          ? "Start the daemon with “pdalive serve”, or check its address and keys. This page then connects by itself."
+          : "Its data are not live. Check that its daemon runs; this page then catches up by itself.",
+      ]);
+  const banner = document.querySelector("#banner");
+  fill(banner, lines.map(([title, advice]) => el("div", {}, el("strong", {}, title), " ", advice)));
+  banner.hidden = !lines.length;
+  document.body.classList.toggle("stale", Boolean(fault) || all[chosen]?.alive === false);
+  const name = all[chosen] ? `${nameOf(all[chosen], all)} · ` : "";
+  document.title = `${lines.length ? "NO CONNECTION · " : ""}${name}pdalive`;
+}

@@ -1,0 +1,72 @@
+"""Headless Chromium, and a dashboard process for it to visit."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+from tests.system.lab import PATIENCE_S, PDALIVE
+
+NO_BROWSER = "no Chromium: put chromium on PATH, or name one in PDALIVE_CHROMIUM"
+LAPTOP = {"width": 1366, "height": 768}
+_OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
+
+def chromium_path():
+    names = [os.environ.get("PDALIVE_CHROMIUM"), "chromium", "chromium-browser"]
+    return next(filter(None, map(shutil.which, filter(None, names))), None)
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=PATIENCE_S * 1000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=_OFFLINE)
+        yield browser
+        browser.close()
+
+
+class Served:
+    """`pdalive dashboard` or `pdalive demo`, on a free port unless one is given."""
+
+    def __init__(self, *args, port=0, **popen):
+        if sys.platform == "win32":
+            popen["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP
+        command = [*PDALIVE, *map(str, args), "--port", str(port), "--no-browser"]
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **popen
+        )
+        self.output = ""
+        while not (found := re.search(r"http://\S+", self.output)):
+            line = self.process.stdout.readline()
+            assert line, self.output
+            self.output += line
+        self.url = found[0]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self._finish()
+
+    def stop(self):
+        self.process.send_signal(signal.CTRL_BREAK_EVENT if sys.platform == "win32" else signal.SIGTERM)
+        return self._finish()
+
+    def _finish(self):
+        if not self.process.stdout.closed:
+            self.output += self.process.communicate(timeout=PATIENCE_S)[0]
+        assert "Traceback" not in self.output, self.output
+        return self.process.returncode
