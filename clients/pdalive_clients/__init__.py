@@ -1,7 +1,8 @@
 """Clients of a pdalive daemon. docs/python.md describes the names that are public."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from pdalive.lazy import on_first_use
 
 if TYPE_CHECKING:
     from pdalive_clients.connection import Address, NoAnswerError, QueryError
@@ -21,11 +22,4 @@ __all__ = [
     "Subscriber",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    """Imports on first use, so that the command starts without NumPy."""
-    if name in __all__:
-        for module in ("connection", "run_data", "remote", "subscriber"):
-            if name in (found := importlib.import_module(f"{__name__}.{module}")).__all__:
-                return getattr(found, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = on_first_use(__name__, __all__, ["connection", "run_data", "remote", "subscriber"])

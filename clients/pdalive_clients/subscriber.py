@@ -64,7 +64,7 @@ class Subscriber:
         self._last_event: int | None = None
         self._alive: bool | None = None
         self._made_at = self._heard_at = time.monotonic()
-        self._ask_at = self._review_at = 0.0
+        self._ask_at = self._review_at = self._opened_at = 0.0
         if publish := self._remote.asker.address.publish:
             self._listen(publish)
 
@@ -128,7 +128,7 @@ class Subscriber:
     def _listen(self, endpoint: str) -> None:
         if self._socket is not None:
             self._socket.close()
-        self._endpoint = endpoint
+        self._endpoint, self._opened_at = endpoint, time.monotonic()
         self._socket = connect(zmq.Context.instance(), zmq.SUB, self._remote.asker.address, endpoint)
         for topic in (b"heartbeat", b"run.", b"peak", b"alarm", *(_TOPICS[kind] for kind in self._kinds)):
             self._socket.subscribe(topic)
@@ -190,7 +190,9 @@ class Subscriber:
         if not self._alive or not self._instrument or self._last_event is None:
             heartbeat, endpoint = self._remote.asker.status()
             self._instrument = heartbeat.instrument
-            if endpoint != self._endpoint:
+            # A socket whose key was once refused does not try again.
+            stuck = time.monotonic() - max(self._heard_at, self._opened_at) > self._silence_s
+            if endpoint != self._endpoint or (stuck and not self._alive):
                 self._listen(endpoint)
         request = ListChanges(self._last_event, time.monotonic() - self._made_at)
         changes = self._remote.ask(request, ChangesReply)
