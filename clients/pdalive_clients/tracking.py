@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from msgspec.structs import asdict, replace
 
 from pdalive.protocol import Peak, RunEnd, RunStart, TraceDenoised, TraceRaw
-from pdalive.queries import GetRun, RunReply
+from pdalive.queries import GetRun, GetTrace, RunReply
 from pdalive_clients.remote import Remote
 from pdalive_clients.run_data import Spectra
 
@@ -30,7 +30,7 @@ class Track:
         self._next = dict.fromkeys(kinds, 0)
         self._waiting: deque[Block | Peak] = deque(maxlen=_MOST_WAITING)
         self._peaks: set[tuple[str, int]] = set()
-        self._last_min: deque[float] = deque()
+        self._tail: deque[tuple[float, ...]] = deque()
         self._asked = False
         self._look_again_at: float | None = None
 
@@ -66,12 +66,8 @@ class Track:
         # A run's method is stored with its first frames.
         begun = bool(reply.run.frames or reply.end)
         if self.end is not None and begun and not (reply.end and _ended_alike(reply.end, self.end)):
-            # The filter reflected the run at what seemed its end, so its last samples and peaks come anew.
-            resumed_at = max(self._next.get(TraceDenoised, 0) - len(self._last_min) - 1, 0)
-            self._next |= {TraceDenoised: resumed_at} if TraceDenoised in self._next else {}
-            self.end, self._start, self._peaks = None, reply.start, set()
-            self._last_min.clear()
-            yield replace(reply.start, resumed_at=resumed_at)
+            self._start = reply.start
+            yield self._take_back(reply.start)
         if self._start is None and begun:
             self._start = reply.start
             yield reply.start
@@ -85,6 +81,10 @@ class Track:
 
     def _stored(self, remote: Remote, reply: RunReply) -> Iterator[RunMessage]:
         traced = reply.version is not None and reply.versions[0].live
+        # Fetching the last sample again shows whether it still holds.
+        if traced and self._tail:
+            last = GetTrace(self.run, "denoised", self._next[TraceDenoised] - 1, 1, _LIVE)
+            yield from self._new(remote.ask(last, TraceDenoised))
         for kind, start in self._next.items():
             if kind is Spectra:
                 blocks: Iterator[Block] = remote.spectra_blocks(self.run, start)
@@ -106,19 +106,41 @@ class Track:
     def _follows(self, message: Block | Peak) -> bool:
         return isinstance(message, Peak) or message.start <= self._next[type(message)]
 
-    def _new(self, message: Block | Peak) -> Iterator[Block | Peak]:
+    def _new(self, message: Block | Peak) -> Iterator[RunMessage]:
         if isinstance(message, Peak):
             if (key := (message.trace, message.number)) not in self._peaks:
                 self._peaks.add(key)
                 yield message
-        elif _stop(message) > (given := self._next[type(message)]):
+            return
+        assert self._start is not None
+        if isinstance(message, TraceDenoised) and self._revises(message):
+            # The run ended and went on, and its end never reached us.
+            self._asked = True
+            yield self._take_back(self._start)
+        if message.start <= (given := self._next[type(message)]) < _stop(message):
             block = _since(message, given)
             self._next[type(message)] = _stop(message)
-            if isinstance(block, TraceDenoised) and self._start is not None:
-                self._last_min.extend(block.time_min)
-                while 60 * (self._last_min[-1] - self._last_min[0]) > self._start.delay_s:
-                    self._last_min.popleft()
+            if isinstance(block, TraceDenoised):
+                self._tail.extend(zip(block.time_min, *block.values.values(), strict=True))
+                while 60 * (self._tail[-1][0] - self._tail[0][0]) > self._start.delay_s:
+                    self._tail.popleft()
             yield block
+
+    def _revises(self, block: TraceDenoised) -> bool:
+        """Whether it repeats one of the last samples with other values."""
+        given = self._next[TraceDenoised]
+        index = min(_stop(block), given) - 1
+        if index < max(block.start, given - len(self._tail)):
+            return False
+        row = tuple(column[index - block.start] for column in (block.time_min, *block.values.values()))
+        return row != self._tail[index - given]
+
+    def _take_back(self, start: RunStart) -> RunStart:
+        """The filter reflected the run at what seemed its end, so its last samples and peaks come anew."""
+        self._next[TraceDenoised] = max(self._next[TraceDenoised] - len(self._tail) - 1, 0)
+        self.end, self._peaks = None, set()
+        self._tail.clear()
+        return replace(start, resumed_at=self._next[TraceDenoised])
 
 
 def _ended_alike(one: RunEnd, other: RunEnd) -> bool:

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pdalive.protocol import Alarm, Heartbeat, Peak, RunEnd, RunStart, TraceDenoised, TraceRaw
+from pdalive.protocol import Alarm, Heartbeat, Peak, RunEnd, RunStart, TraceDenoised, TraceRaw, decode
 from pdalive_clients import Address, Connection, QueryError, Remote, RunData, Spectra, Subscriber
+from pdalive_clients.tracking import Track
 from tests.system.lab import PATIENCE_S, PDALIVE, append, counts, export, header, rows, until
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -209,3 +210,27 @@ def test_subscribe_and_monitor_show_a_run_that_they_join_late(lab):
                 break
         shown = client.stdout.read().decode(errors="replace")
     assert re.search(r"lc9  b\d+: ", shown) and "0.750 min" in shown
+
+
+@pytest.mark.parametrize("heard_again", [True, False])
+def test_samples_of_an_early_end_are_taken_back_even_if_that_end_was_missed(lab, heard_again):
+    lab.configure(idle_timeout_s=0.5)
+    lab.start()
+    append(path := lab.incoming / "a.txt", header(900) + rows(VALUES[:455]))
+    run, early = lab.wait("run.end")["run"], len(lab.messages)
+    append(path, rows(VALUES[455:]))
+    lab.wait("run.end", status="complete")
+    heard = [
+        m
+        for m in lab.messages[: None if heard_again else early]
+        if m["type"] in ("run.start", "trace.denoised", "peak")
+    ]
+    track = Track(run, [TraceDenoised])
+    given = [new for message in heard for new in track.take(decode([b"", json.dumps(message).encode()]))]
+    with Remote(lab.query) as remote:
+        given += track.catch_up(remote)
+        data, stored = RunData(given[0]), remote.run(run)
+    for message in given:
+        data.take(message)
+    assert np.array_equal(data.denoised["uv"], stored.denoised["uv"]) and data.status == "complete"
+    assert sorted(peak.area for peak in data.peaks) == sorted(peak.area for peak in stored.peaks)

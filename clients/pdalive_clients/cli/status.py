@@ -1,5 +1,5 @@
 import sys
-from pathlib import Path
+from typing import Any
 
 import click
 
@@ -10,10 +10,7 @@ _FAULT_EXIT = 3
 
 
 @click.command()
-@options.config
-@click.option("--connect", metavar="HOST[:PORT]", help="The daemon's query socket, in place of a config.")
-@click.option("--server-key", metavar="FILE", help="With --connect: a copy of the daemon's daemon.key.")
-@click.option("--client-key", type=options.FILE, help="With --connect: this client's .key_secret file.")
+@options.daemons
 @click.option(
     "--timeout",
     "timeout_s",
@@ -23,14 +20,7 @@ _FAULT_EXIT = 3
     help="Seconds to wait for an answer.",
 )
 @options.as_json
-def status(
-    config_path: Path | None,
-    connect: str | None,
-    server_key: str | None,
-    client_key: Path | None,
-    timeout_s: float,
-    as_json: bool,
-) -> None:
+def status(timeout_s: float, as_json: bool, **where: Any) -> None:
     """Ask the running daemon what it is doing.
 
     Exits with 0 if all is well, 1 if no daemon answers, and 3 while a fault holds.
@@ -38,16 +28,9 @@ def status(
     import msgspec
 
     from pdalive.queries import ListEvents, ListRuns
-    from pdalive_clients.connection import Address, Asker
+    from pdalive_clients.connection import Asker
 
-    if (connect and config_path) or ((server_key or client_key) and not connect):
-        raise click.UsageError("Give either --config, or --connect with its keys.")
-    if connect:
-        address = Address.parse(connect, server_key, client_key)
-    elif config_path or Path("pdalive.toml").is_file():
-        address = Address.from_config(config_path or Path("pdalive.toml"))
-    else:
-        address = Address()
+    address = options.address(**where)
     with Asker(address, timeout_s) as asker:
         beat, publish = asker.status()
         runs = msgspec.json.decode(asker.ask(ListRuns(limit=20))[0])["runs"]
