@@ -1,67 +1,71 @@
+import socket
 import tempfile
 import threading
+import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-_ANY_PORT = "tcp://127.0.0.1:*"
+from pdalive_clients.cli.dashboard import announce, no_browser, stop_signal
+
+if TYPE_CHECKING:
+    from pdalive.stream_settings import Stream
+
+# About 1 MB each. After so many the demo starts afresh, so that it can be left on.
+_RUNS_KEPT = 100
 
 
 @click.command()
-@click.option("--speed", type=click.FloatRange(0), default=5.0, show_default=True, help="Times real time.")
-@click.option("--port", type=click.IntRange(0, 65535), hidden=True)
-@click.option("--no-browser", is_flag=True, hidden=True)
-def demo(speed: float, port: int | None, no_browser: bool) -> None:
-    """Watch a simulated overlapped peak come apart."""
-    import zmq
-    from rich.live import Live
+@click.option("--speed", type=click.FloatRange(0), default=6.0, show_default=True, help="Times real time.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=0, help="The dashboard's.  [default: a free one]"
+)
+@no_browser
+def demo(speed: float, port: int, no_browser: bool) -> None:
+    """Watch a simulated overlapped peak come apart in the dashboard, until Ctrl-C."""
+    from pdalive.stream_settings import Stream
+    from pdalive_clients.connection import Address
+    from pdalive_clients.dashboard.access import Access
+    from pdalive_clients.dashboard.app import serving
 
-    from pdalive.protocol import FrameBlock, Heartbeat, RunEnd, decode
-    from pdalive.service.config import Config, Stream, Watch
+    stopped = stop_signal()
+    with ExitStack() as reserved, ExitStack() as stack:
+        # The dashboard starts first and must know the daemon's ports, so they are held until it needs them.
+        held = [reserved.enter_context(socket.socket()) for _ in range(2)]
+        for each in held:
+            each.bind(("127.0.0.1", 0))
+        stream = Stream(*(f"tcp://127.0.0.1:{each.getsockname()[1]}" for each in held))
+        address = Address(stream.query, stream.publish)
+        announce(stack.enter_context(serving([address], Access(port=port), simulated=True)), no_browser)
+        click.echo("All data are simulated: phenylalanine and tryptophan, which elute as one peak.")
+        while not stopped():
+            with tempfile.TemporaryDirectory(prefix="pdalive-demo-") as folder:
+                _sequence(Path(folder), stream, speed, reserved.close, stopped)
+
+
+def _sequence(
+    folder: Path, stream: "Stream", speed: float, free_ports: Callable[[], None], stopped: Callable[[], bool]
+) -> None:
+    from pdalive.service.config import Config, Watch
     from pdalive.service.daemon import Daemon
-    from pdalive_clients.terminal.screen import Screen
-    from pdalive_simulator import DEFAULT_SCENARIO, get_scenario, simulate, write_method, write_run
+    from pdalive_clients.dashboard.demo_lab import inject, prepare
 
-    scenario = get_scenario(DEFAULT_SCENARIO)
-    click.echo(f"Simulated: {scenario.description}.")
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pdalive-demo-")))
-        (incoming := folder / "incoming").mkdir()
-        method = write_method(scenario, folder)
-        daemon = Daemon(
-            Config(
-                "demo",
-                str(folder / "demo.db"),
-                str(method),
-                Watch(str(incoming)),
-                Stream(_ANY_PORT, _ANY_PORT),
-            )
-        )
-        threads, stop = stack.enter_context(ThreadPoolExecutor()), threading.Event()
+    (incoming := folder / "incoming").mkdir()
+    method = prepare(folder, database := folder / "demo.db")
+    daemon = Daemon(Config("demo", str(database), str(method), Watch(str(incoming)), stream))
+    stop, ready = threading.Event(), threading.Event()
+    free_ports()
+    with ThreadPoolExecutor() as threads, ExitStack() as stack:
         stack.callback(stop.set)
         stack.callback(daemon.stop)
-        bound: Future[Stream] = Future()
-        serving = threads.submit(daemon.run, bound.set_result)
-        socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.SUB))
-        socket.linger = 0
-        socket.subscribe(b"")
-        socket.connect(bound.result(60).publish)
-        screen, playing, message = Screen(), None, None
-        live = stack.enter_context(Live(screen, auto_refresh=False))
-        while not isinstance(message, RunEnd):
-            for work in (serving, playing):
-                if work and work.done():
-                    work.result()
-            if not socket.poll(0):
-                live.refresh()
-                stop.wait(0.1)
-            elif message := decode(socket.recv_multipart()):
-                if not isinstance(message, FrameBlock):
-                    screen.take(message)
-                if isinstance(message, Heartbeat) and not playing:
-                    source = simulate(scenario)
-                    playing = threads.submit(
-                        write_run, source, incoming, scenario.name, speed=speed, stop=stop
-                    )
+        work: list[Future[None]] = [threads.submit(daemon.run, lambda _: ready.set())]
+        while not stopped() and not any(each.done() for each in work):
+            if ready.is_set() and len(work) == 1:
+                work.append(threads.submit(inject, incoming, _RUNS_KEPT, speed, stop))
+            time.sleep(0.1)
+    for each in work:
+        each.result()

@@ -14,6 +14,7 @@ from pdalive.protocol import Alarm, Heartbeat, RunEnd, RunStart
 from pdalive.queries import Event, EventsReply, GetRun, ListEvents, RunReply
 from pdalive_clients.connection import Address, NoAnswerError, QueryError
 from pdalive_clients.dashboard.held_run import HeldRun
+from pdalive_clients.dashboard.library import Library
 from pdalive_clients.dashboard.spotlight import Spotlight
 from pdalive_clients.remote import Remote
 from pdalive_clients.subscriber import Connection, Subscriber, Update
@@ -28,6 +29,7 @@ _ALARMS_KEPT = 50
 class Instrument:
     def __init__(self, address: Address) -> None:
         self.address, self.spotlight = address, Spotlight()
+        self.library = Library(lambda run: self.spotlight.runs.get(run))
         self.alive: bool | None = None
         """None until the daemon is first heard or missed."""
         self._heartbeat: Heartbeat | None = None

@@ -1,0 +1,132 @@
+// The chromatogram: a lane for each trace, one above the other on one time axis.
+import { peakLabels } from "./labels.js";
+import { axis, plain } from "./plot.js";
+import { colour, seriesColour } from "./theme.js";
+import { MARGIN } from "./viewport.js";
+
+const KINDS = new Map([["desc", "DeSC"], ["sbc", "SBC"]]);
+const GAP_PX = 12;
+const EDGES_PX = { t: 6, b: 40 };
+// Before the first peak, noise would otherwise fill the lane.
+const LEAST_LIVE_MAU = 1;
+
+/** The traces of these runs, plain wavelengths first: { name, info, colour, about }. */
+export function tracesOf(runs) {
+  const all = new Map();
+  for (const { denoised, start } of runs) {
+    for (const name of denoised.names) if (!all.has(name)) all.set(name, start.traces[name]);
+  }
+  const isPlain = ([, info]) => info.kind === "wavelength" && !info.time_derivative;
+  const selective = [...all].filter((trace) => !isPlain(trace));
+  const describe = (ink) => ([name, info], at) => {
+    const nm = info.nm == null ? null : `${Number(info.nm.toFixed(1))} nm`;
+    const kind = KINDS.get(info.kind) ?? (info.kind === "wavelength" ? "UV" : info.kind);
+    const about = [kind, nm, info.time_derivative && "second derivative"].filter(Boolean).join(", ");
+    return { name, info, about, colour: ink(at) };
+  };
+  return [...[...all].filter(isPlain).map(describe(() => colour("text"))), ...selective.map(describe(seriesColour))];
+}
+
+/** A run's peaks. Once it has ended the results have the last word, for they may have gained a flag. */
+export function peaksOf({ peaks, end }) {
+  return peaks.map((peak) => {
+    if (!end || !peak.analyte || !Object.hasOwn(end.results, peak.analyte)) return peak;
+    const { concentration, unit, flags } = end.results[peak.analyte];
+    return { ...peak, concentration, unit, flags: [...new Set([...flags, ...peak.flags])] };
+  });
+}
+
+function column({ time_min, values, names }, name) {
+  return { x: time_min, y: values[names.indexOf(name)] ?? [] };
+}
+
+function shading({ x, y }, peaks, ink) {
+  const outline = { x: [], y: [] };
+  for (const peak of peaks) {
+    const inside = [...x.keys()].filter((at) => x[at] > peak.start_min && x[at] < peak.end_min);
+    if (!inside.length) continue;
+    outline.x.push(peak.start_min, ...inside.map((at) => x[at]), peak.end_min, null);
+    outline.y.push(peak.start_baseline, ...inside.map((at) => y[at]), peak.end_baseline, null);
+  }
+  return { ...outline, mode: "none", fill: "toself", fillcolor: `${ink}30`, hoverinfo: "skip" };
+}
+
+function fitted(lines, [from, to], least) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const { x, y } of lines) {
+    y.forEach((value, at) => {
+      if (x[at] >= from && x[at] <= to) [low, high] = [Math.min(low, value), Math.max(high, value)];
+    });
+  }
+  if (low > high) [low, high] = [0, 0];
+  const span = Math.max(high - low, least) || 1;
+  return [low - 0.06 * span, low + 1.24 * span];
+}
+
+function alone(run, trace) {
+  const line = column(run.denoised, trace.name);
+  const peaks = peaksOf(run).filter((peak) => peak.trace === trace.name);
+  const drawn = [
+    shading(line, peaks.filter((peak) => peak.analyte), trace.colour),
+    { ...line, meta: "denoised", name: plain(trace.name), line: { color: trace.colour, width: 1.8 } },
+  ];
+  // The raw samples of a second derivative are not yet differentiated, so they have no place in its lane.
+  const head = column(run.head, trace.name);
+  if (!run.end && head.y.length && !trace.info.time_derivative) {
+    const tip = { x: head.x.slice(-1), y: head.y.slice(-1) };
+    drawn.push(
+      { ...head, meta: "raw", name: "raw", opacity: 0.55, line: { color: trace.colour, width: 1 } },
+      { ...tip, mode: "markers", marker: { color: trace.colour, size: 7 }, hoverinfo: "skip" },
+    );
+  }
+  return { drawn, peaks };
+}
+
+function overlaid(runs, trace) {
+  const drawn = runs.map((run, at) => ({
+    // The same name in another unit is another quantity, and must not share this axis.
+    ...column(run.denoised, run.start.traces[trace.name]?.unit === trace.info.unit && trace.name),
+    meta: "denoised",
+    name: plain(run.start.name),
+    line: { color: seriesColour(at), width: 1.6 },
+  }));
+  return { drawn, peaks: [] };
+}
+
+/** The data and layout for plotly: of one run with its peaks, or of several laid over each other. */
+export function lanesFigure(runs, traces, viewport, height_px) {
+  const inner_px = Math.max(height_px - EDGES_PX.t - EDGES_PX.b, 100);
+  const lane_px = (inner_px - GAP_PX * (traces.length - 1)) / traces.length;
+  const data = [];
+  const layout = {
+    margin: { ...MARGIN, ...EDGES_PX },
+    hovermode: "x",
+    annotations: [],
+    xaxis: axis("Time (min)", { range: [...viewport.range], anchor: "free", position: 0, zeroline: false }),
+  };
+  traces.forEach((trace, at) => {
+    const yref = `y${at ? at + 1 : ""}`;
+    const { drawn, peaks } = runs.length > 1 ? overlaid(runs, trace) : alone(runs[0], trace);
+    const least = !runs[0].end && !viewport.zoom && trace.info.unit === "mAU" ? LEAST_LIVE_MAU : 0;
+    const lines = drawn.filter((line) => line.meta);
+    const range = viewport.heights.get(trace.name) ?? fitted(lines, viewport.range, least);
+    const top = 1 - (at * (lane_px + GAP_PX)) / inner_px;
+    const domain = [Math.max(top - lane_px / inner_px, 0), top];
+    const nticks = lane_px > 110 ? 5 : 4;
+    layout[yref.replace("y", "yaxis")] = axis(trace.info.unit, { domain, range: [...range], nticks });
+    const hover = { hovertemplate: "%{y:.4~g}", hoverlabel: { namelength: 40 } };
+    data.push(...drawn.map((line) => ({ mode: "lines", yaxis: yref, ...(line.meta && hover), ...line })));
+    const title_px = 7.6 * (trace.name.length + trace.about.length + 2);
+    const lane = { yref, range, x_range: viewport.range, width_px: viewport.width_px, height_px: lane_px };
+    layout.annotations.push(
+      {
+        text: `<b>${plain(trace.name)}</b>  <span style="color:${colour("muted")}">${plain(trace.about)}</span>`,
+        font: { color: runs.length > 1 ? colour("text") : trace.colour },
+        ...{ xref: "x domain", x: 0, xanchor: "left", xshift: 4, yref: `${yref} domain`, y: 1, yanchor: "top" },
+        ...{ showarrow: false, borderpad: 0 },
+      },
+      ...peakLabels(peaks, { ...lane, taken: [[0, 0, title_px, 17]] }),
+    );
+  });
+  return { data, layout };
+}
