@@ -1,12 +1,16 @@
 """What can be told of a method without opening any other file. Errors start with the key."""
 
+from itertools import pairwise
+
 from pdalive.chemometrics.denoise import Denoise
 from pdalive.errors import MethodError
 from pdalive.method.schema import (
+    BackgroundKeys,
     DescKeys,
     MethodKeys,
     RunKeys,
     SbcKeys,
+    SpectrumKeys,
     WavelengthKeys,
     noise_sets,
     removed,
@@ -32,8 +36,13 @@ def check_keys(keys: MethodKeys) -> None:
     _within("peaks.min_height", keys.peaks.min_height, 0, 1e9)
     if isinstance(keys.blank, RunKeys):
         _check_run("blank", keys.blank)
+    for name, held in keys.backgrounds.items():
+        _check_background(f"backgrounds.{name}", held)
     for name, spectrum in keys.spectra.items():
         key, between, background = f"spectra.{name}", spectrum.between_min, spectrum.background_min
+        if spectrum.nm is not None or spectrum.mau is not None:
+            _check_inline(key, spectrum)
+            continue
         _check_run(key, spectrum)
         _span(f"{key}.between_min", between)
         _span(f"{key}.background_min", background)
@@ -64,7 +73,7 @@ def check_keys(keys: MethodKeys) -> None:
         if isinstance(trace, DescKeys):
             _check_desc(key, trace)
         else:
-            _check_sbc(key, trace)
+            _check_sbc(key, trace, list(keys.backgrounds))
 
 
 def denoise_warnings(denoise: Denoise) -> list[str]:
@@ -89,6 +98,41 @@ def _check_denoise(denoise: Denoise) -> None:
 def _check_run(key: str, run: RunKeys) -> None:
     given = (run.file is not None, run.run is not None, run.db is not None)
     need(given in ((True, False, False), (False, True, True)), key, 'give either "file", or "run" and "db".')
+
+
+def _check_inline(key: str, spectrum: SpectrumKeys) -> None:
+    alone = spectrum == SpectrumKeys(nm=spectrum.nm, mau=spectrum.mau)
+    need(alone, key, '"nm" and "mau" are the whole spectrum. Take out either them or the other keys.')
+    _check_axis(f"{key}.nm", spectrum.nm or ())
+    _one_each(f"{key}.mau", spectrum.mau or (), "nm", spectrum.nm or ())
+
+
+def _check_background(key: str, held: BackgroundKeys) -> None:
+    _check_axis(f"{key}.nm", held.nm)
+    need(len(held.mau) > 1, f"{key}.mau", "noise takes two spectra or more. Add some.")
+    _one_each(f"{key}.time_min", held.time_min, "mau", held.mau)
+    _one_each(f"{key}.frames", held.frames, "mau", held.mau)
+    _rising(f"{key}.time_min", held.time_min)
+    for number, (row, count) in enumerate(zip(held.mau, held.frames, strict=True), 1):
+        _one_each(f"{key}.mau[{number}]", row, "nm", held.nm)
+        _within(f"{key}.frames[{number}]", count, 1, 1e9)
+
+
+def _check_axis(key: str, nm: tuple[float, ...]) -> None:
+    need(len(nm) >= 5, key, f"it has {len(nm)} wavelengths. Give 5 or more.")
+    _rising(key, nm)
+    for end in (nm[0], nm[-1]):
+        _within(key, end, 100, 3500)
+
+
+def _rising(key: str, values: tuple[float, ...]) -> None:
+    for before, value in pairwise(values):
+        need(before < value, key, f"{value:g} comes after {before:g}. Give each once, the lowest first.")
+
+
+def _one_each(key: str, values: tuple[object, ...], other: str, others: tuple[object, ...]) -> None:
+    cause = f'it has {len(values)} values and "{other}" has {len(others)}. Give one for each.'
+    need(len(values) == len(others), key, cause)
 
 
 def _check_wavelength(key: str, trace: WavelengthKeys) -> None:
@@ -124,7 +168,7 @@ def _check_desc(key: str, trace: DescKeys) -> None:
     _within(f"{key}.order", trace.order, 1, 6)
 
 
-def _check_sbc(key: str, trace: SbcKeys) -> None:
+def _check_sbc(key: str, trace: SbcKeys, backgrounds: list[str]) -> None:
     need(bool(trace.noise or removed(trace)), key, 'give "noise" runs, "remove" spectra, or both.')
     _within(f"{key}.ridge", trace.ridge, 0, 1)
     positive(f"{key}.sigma_y_mau", trace.sigma_y_mau)
@@ -134,10 +178,21 @@ def _check_sbc(key: str, trace: SbcKeys) -> None:
         'ridge and sigma_y_mau act on the noise. Add "noise", or leave them out.',
     )
     for number, noise in enumerate(noise_sets(trace), 1):
-        _check_run(f"{key}.noise[{number}]", noise)
+        place, held = f"{key}.noise[{number}]", noise.background
+        if held is None:
+            _check_run(place, noise)
+        else:
+            need(
+                (noise.file, noise.run, noise.db) == (None,) * 3,
+                place,
+                'give "background" or a run, not both.',
+            )
+            need(
+                held in backgrounds, place, f"there is no [backgrounds.{held}]. {suggest(held, backgrounds)}"
+            )
         for name, value in (("between_min", noise.between_min), ("exclude_min", noise.exclude_min)):
             for span in spans(value):
-                _span(f"{key}.noise[{number}].{name}", span)
+                _span(f"{place}.{name}", span)
 
 
 def _span(key: str, span: tuple[float, ...] | None) -> None:

@@ -26,12 +26,24 @@ class RunKeys(Struct, frozen=True):
 class SpectrumKeys(RunKeys, frozen=True):
     between_min: Span | None = None
     background_min: Span | None = None
+    nm: tuple[float, ...] | None = None
+    mau: tuple[float, ...] | None = None
+
+
+class BackgroundKeys(Struct, frozen=True):
+    """Noise for SBC that the method holds itself. Each row of `mau` is the mean of so many `frames`."""
+
+    nm: tuple[float, ...]
+    time_min: tuple[float, ...]
+    frames: tuple[int, ...]
+    mau: tuple[tuple[float, ...], ...]
 
 
 class NoiseKeys(RunKeys, frozen=True):
     # One span or a list of them. msgspec cannot tell two kinds of list apart, so `spans` does.
     between_min: tuple[float | Span, ...] = ()
     exclude_min: tuple[float | Span, ...] = ()
+    background: str | None = None
 
 
 class WavelengthKeys(Struct, frozen=True, tag_field="kind", tag="wavelength"):
@@ -97,6 +109,7 @@ class MethodKeys(Struct, frozen=True):
     read: ReadOptions = field(default_factory=ReadOptions)
     denoise: Denoise = field(default_factory=Denoise)
     spectra: dict[str, SpectrumKeys] = {}
+    backgrounds: dict[str, BackgroundKeys] = {}
     traces: dict[str, WavelengthKeys | DescKeys | SbcKeys] = {}
     analytes: dict[str, AnalyteKeys] = {}
     enantiomers: dict[str, tuple[str, str]] = {}
