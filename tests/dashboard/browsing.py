@@ -58,8 +58,12 @@ class Served:
         return self
 
     def __exit__(self, *_):
-        self.process.kill()
-        self._finish()
+        try:
+            if self.process.poll() is None:
+                self.stop()
+        finally:
+            self.process.kill()
+            self._finish()
 
     def stop(self):
         self.process.send_signal(signal.CTRL_BREAK_EVENT if sys.platform == "win32" else signal.SIGTERM)
@@ -67,6 +71,8 @@ class Served:
 
     def _finish(self):
         if not self.process.stdout.closed:
-            self.output += self.process.communicate(timeout=PATIENCE_S)[0]
+            self.process.wait(PATIENCE_S)
+            with self.process.stdout as rest:
+                self.output += rest.read()
         assert "Traceback" not in self.output, self.output
         return self.process.returncode

@@ -1,10 +1,14 @@
 import itertools
+import json
+import os
+from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.dashboard.browsing import Served
 from tests.system.lab import append, counts, export, header, rows, until
 
 
@@ -122,6 +126,20 @@ def test_the_query_socket_gives_what_was_published(lab):
     until(lambda: lab.ask(op="status")["heartbeat"]["state"] == "idle")
 
 
-def test_the_demo_draws_a_whole_run(lab):
-    shown = lab.command("demo", "--speed", 0).stdout
-    assert "complete" in shown and "tryptophan_sbc" in shown
+def test_the_demo_injects_calibrated_samples_until_it_is_stopped_and_leaves_no_files(tmp_path):
+    def newest():
+        with build_opener(ProxyHandler({})).open(
+            Request(f"{demo.url}api/0/runs", None, {"X-Pdalive": "1"})
+        ) as reply:
+            runs = json.load(reply)
+        return (
+            isinstance(runs, list) and runs[0]["run"]["name"].startswith("simulated") and runs[0]["results"]
+        )
+
+    temporary = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(tmp_path))
+    with Served("demo", "--speed", 0, env=os.environ | temporary) as demo:
+        found = {name: result["concentration"] for name, result in until(newest).items()}
+        assert found == pytest.approx({"phenylalanine": 4.0, "tryptophan": 0.4}, rel=0.02)
+        assert list(tmp_path.iterdir())
+        assert demo.stop() == 0
+    assert "simulated" in demo.output and not list(tmp_path.iterdir())

@@ -20,7 +20,7 @@ _RUNS_KEPT = 100
 
 
 @click.command()
-@click.option("--speed", type=click.FloatRange(0), default=6.0, show_default=True, help="Times real time.")
+@click.option("--speed", type=click.FloatRange(0), default=8.0, show_default=True, help="Times real time.")
 @click.option(
     "--port", type=click.IntRange(0, 65535), default=0, help="The dashboard's.  [default: a free one]"
 )
@@ -38,8 +38,8 @@ def demo(speed: float, port: int, no_browser: bool) -> None:
         held = [reserved.enter_context(socket.socket()) for _ in range(2)]
         for each in held:
             each.bind(("127.0.0.1", 0))
-        stream = Stream(*(f"tcp://127.0.0.1:{each.getsockname()[1]}" for each in held))
-        address = Address(stream.query, stream.publish)
+        publish, query = (f"tcp://127.0.0.1:{each.getsockname()[1]}" for each in held)
+        stream, address = Stream(publish, query), Address(query, publish)
         announce(stack.enter_context(serving([address], Access(port=port), simulated=True)), no_browser)
         click.echo("All data are simulated: phenylalanine and tryptophan, which elute as one peak.")
         while not stopped():

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pdalive.batch.calibrating import Fitting, calibrate
+from pdalive.batch.processing import reprocess_run
 from pdalive.batch.standards import read_standards
 from pdalive.method import load_method
 from pdalive.store import read_stored_run
@@ -81,7 +82,7 @@ def _scenario() -> Scenario:
     references = {"blank": {}, "phenylalanine": {"phenylalanine": 5.0}, "tryptophan": {"tryptophan": 1.0}}
     return replace(
         whole,
-        duration_min=1.6,
+        duration_min=2.1,
         last_nm=340.0,
         peaks=(
             Peak("phenylalanine", compounds["phenylalanine"], apex_min=0.75, sigma_s=2.2, tail_s=1.2),
@@ -101,6 +102,8 @@ def prepare(folder: Path, database: Path) -> Path:
     levels = read_standards(write_standards(scenario, folder), [each.name for each in method.analytes])
     with Database(database) as opened:
         calibrate(levels, folder, method, opened, Fitting())
+        for standard in {level.source for level in levels}:
+            reprocess_run(Path(standard).stem, method, opened)
     return path
 
 

@@ -1,6 +1,7 @@
 """A run as the dashboard holds it: fed by one thread and read by others."""
 
 import threading
+import time
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ class HeldRun:
         self.end: RunEnd | None = None
         self.revision = 0
         """Counts its changes."""
+        self.changed_at_s = time.monotonic()
         self._denoised, self._head = Trail(list(start.traces)), Trail(list(start.traces))
         self._peaks: list[PeakReport] = []
         self._lock = threading.Lock()
@@ -53,6 +55,7 @@ class HeldRun:
                 case RunEnd():
                     self.end = message
             self.revision += 1
+            self.changed_at_s = time.monotonic()
 
     def span_min(self) -> tuple[float, float] | None:
         with self._lock:
@@ -82,6 +85,7 @@ class HeldRun:
                 "denoised": self._columns(self._denoised.between(from_min, to_min, bins)),
                 "head": self._columns(self._head.between(from_min, to_min, bins // 4 + 1)),
                 "peaks": [peak for peak in self._peaks if peak.analyte] + others[:_MOST_PEAKS_SHOWN],
+                "peaks_left_out": len(others[_MOST_PEAKS_SHOWN:]),
             }
 
     def _columns(self, rows: Array) -> dict[str, Any]:

@@ -62,7 +62,8 @@ class Instrument:
             "alive": self.alive,
             "heartbeat": self._heartbeat,
             "alarms": self._alarms,
-            "run": shown and {"id": shown.start.run, "revision": shown.revision, "running": not shown.end},
+            "run": shown and {"id": shown.start.run, "revision": shown.revision},
+            "quiet_s": time.monotonic() - shown.changed_at_s if shown and not shown.end else None,
             "last_length_min": self.spotlight.last_length_min,
             "changes": self._changes,
         }

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from aiohttp import web
 
 from pdalive.queries import GetRun, RunInfo, RunReply
+from pdalive_clients.connection import NoAnswerError, QueryError
 from pdalive_clients.dashboard import downloads
 from pdalive_clients.dashboard.routing import as_download, as_json, instrument_of, number, with_remote
 from pdalive_clients.remote import Remote
@@ -42,8 +43,12 @@ async def _traces(request: web.Request) -> web.Response:
     instrument, key = instrument_of(request), request.match_info["run"]
     run = instrument.spotlight.runs.get(key)
     # A run that has ended may have been reprocessed since, which only the daemon can tell.
-    if run is None or (run.end and instrument.alive):
-        run = await with_remote(request, lambda remote: instrument.library.run(remote, key))
+    if run is None or run.end:
+        try:
+            run = await with_remote(request, lambda remote: instrument.library.run(remote, key))
+        except (NoAnswerError, QueryError):
+            if run is None:
+                raise
     bins = int(min(max(number(request, "bins", 1000), 10), _MOST_BINS))
     return as_json(await asyncio.to_thread(run.view, *_stretch_min(request), bins))
 

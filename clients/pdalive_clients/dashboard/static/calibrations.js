@@ -43,7 +43,7 @@ function drawLine(plot, { points, slope, intercept, unit, standard_addition }, r
 }
 
 function merits(line, response) {
-  const interval = (ends) => ends && el("div", { class: "muted small" }, `95%: ${figure(ends[0], 5)} to ${figure(ends[1], 5)}`);
+  const interval = (ends) => ends && el("div", { class: "muted small" }, `95%: ${figure(ends[0])} to ${figure(ends[1])}`);
   const inUnit = (value, digits = 3) => (value == null ? "–" : `${figure(value, digits)} ${line.unit}`);
   const unit = response.unit ?? "";
   const rows = [

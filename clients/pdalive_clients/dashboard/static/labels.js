@@ -16,10 +16,10 @@ function wording(peak, roomy) {
   return [name, ...(value ? [[value, `<b>${plain(value)}</b>`]] : []), ...flags.map(warn)];
 }
 
-/** `lane` is { yref, range, x_range, width_px, height_px, taken }; `taken` lists boxes [x, y, w, h] in px. */
+/** `lane` is { yref, range, x_range, width_px, height_px }. A box is [x, y, w, h] in px. */
 export function peakLabels(peaks, lane) {
   const { x_range, range, width_px, height_px } = lane;
-  const taken = [...lane.taken];
+  const taken = [];
   const free = ([x, y, w, h]) =>
     x >= 0 && x + w <= width_px && y >= -4 && y + h <= height_px &&
     taken.every(([u, v, s, t]) => x >= u + s || u >= x + w || y >= v + t || v >= y + h);

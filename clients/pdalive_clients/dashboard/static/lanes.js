@@ -5,8 +5,8 @@ import { colour, seriesColour } from "./theme.js";
 import { MARGIN } from "./viewport.js";
 
 const KINDS = new Map([["desc", "DeSC"], ["sbc", "SBC"]]);
-const GAP_PX = 12;
-const EDGES_PX = { t: 6, b: 40 };
+const GAP_PX = 22;
+const EDGES_PX = { t: 18, b: 38 };
 // Before the first peak, noise would otherwise fill the lane.
 const LEAST_LIVE_MAU = 1;
 
@@ -60,7 +60,7 @@ function fitted(lines, [from, to], least) {
   }
   if (low > high) [low, high] = [0, 0];
   const span = Math.max(high - low, least) || 1;
-  return [low - 0.06 * span, low + 1.24 * span];
+  return [low - 0.06 * span, low + 1.1 * span];
 }
 
 function alone(run, trace) {
@@ -68,14 +68,14 @@ function alone(run, trace) {
   const peaks = peaksOf(run).filter((peak) => peak.trace === trace.name);
   const drawn = [
     shading(line, peaks.filter((peak) => peak.analyte), trace.colour),
-    { ...line, meta: "denoised", name: plain(trace.name), line: { color: trace.colour, width: 1.8 } },
+    { ...line, meta: "denoised", line: { color: trace.colour, width: 1.8, simplify: false } },
   ];
   // The raw samples of a second derivative are not yet differentiated, so they have no place in its lane.
   const head = column(run.head, trace.name);
   if (!run.end && head.y.length && !trace.info.time_derivative) {
     const tip = { x: head.x.slice(-1), y: head.y.slice(-1) };
     drawn.push(
-      { ...head, meta: "raw", name: "raw", opacity: 0.55, line: { color: trace.colour, width: 1 } },
+      { ...head, meta: "raw", opacity: 0.7, line: { color: trace.colour, width: 1 } },
       { ...tip, mode: "markers", marker: { color: trace.colour, size: 7 }, hoverinfo: "skip" },
     );
   }
@@ -87,10 +87,27 @@ function overlaid(runs, trace) {
     // The same name in another unit is another quantity, and must not share this axis.
     ...column(run.denoised, run.start.traces[trace.name]?.unit === trace.info.unit && trace.name),
     meta: "denoised",
-    name: plain(run.start.name),
-    line: { color: seriesColour(at), width: 1.6 },
+    // As a trace's name it would be cut short, and lose what looks like a tag.
+    hovertemplate: `%{y:.4~g}<extra>${plain(run.start.name)}</extra>`,
+    line: { color: seriesColour(at), width: 1.6, simplify: false },
   }));
   return { drawn, peaks: [] };
+}
+
+/** Above its lane, where it hides no apex. */
+function title(trace, yref, uncoloured) {
+  return {
+    text: `<b>${plain(trace.name)}</b>  <span style="color:${colour("muted")}">${plain(trace.about)}</span>`,
+    font: { color: uncoloured ? colour("text") : trace.colour },
+    xref: "x domain",
+    x: 0,
+    xanchor: "left",
+    yref: `${yref} domain`,
+    y: 1,
+    yanchor: "bottom",
+    showarrow: false,
+    borderpad: 0,
+  };
 }
 
 /** The data and layout for plotly: of one run with its peaks, or of several laid over each other. */
@@ -102,7 +119,13 @@ export function lanesFigure(runs, traces, viewport, height_px) {
     margin: { ...MARGIN, ...EDGES_PX },
     hovermode: "x",
     annotations: [],
-    xaxis: axis("Time (min)", { range: [...viewport.range], anchor: "free", position: 0, zeroline: false }),
+    xaxis: axis("Time (min)", {
+      range: [...viewport.range],
+      anchor: "free",
+      position: 0,
+      zeroline: false,
+      hoverformat: ".3f",
+    }),
   };
   traces.forEach((trace, at) => {
     const yref = `y${at ? at + 1 : ""}`;
@@ -114,19 +137,10 @@ export function lanesFigure(runs, traces, viewport, height_px) {
     const domain = [Math.max(top - lane_px / inner_px, 0), top];
     const nticks = lane_px > 110 ? 5 : 4;
     layout[yref.replace("y", "yaxis")] = axis(trace.info.unit, { domain, range: [...range], nticks });
-    const hover = { hovertemplate: "%{y:.4~g}", hoverlabel: { namelength: 40 } };
+    const hover = { hovertemplate: "%{y:.4~g}<extra></extra>" };
     data.push(...drawn.map((line) => ({ mode: "lines", yaxis: yref, ...(line.meta && hover), ...line })));
-    const title_px = 7.6 * (trace.name.length + trace.about.length + 2);
     const lane = { yref, range, x_range: viewport.range, width_px: viewport.width_px, height_px: lane_px };
-    layout.annotations.push(
-      {
-        text: `<b>${plain(trace.name)}</b>  <span style="color:${colour("muted")}">${plain(trace.about)}</span>`,
-        font: { color: runs.length > 1 ? colour("text") : trace.colour },
-        ...{ xref: "x domain", x: 0, xanchor: "left", xshift: 4, yref: `${yref} domain`, y: 1, yanchor: "top" },
-        ...{ showarrow: false, borderpad: 0 },
-      },
-      ...peakLabels(peaks, { ...lane, taken: [[0, 0, title_px, 17]] }),
-    );
+    layout.annotations.push(title(trace, yref, runs.length > 1), ...peakLabels(peaks, lane));
   });
   return { data, layout };
 }

@@ -3,26 +3,28 @@ import { el, empty, fill, notice } from "./dom.js";
 import { runView } from "./runview.js";
 import { spaced, when } from "./words.js";
 
+const QUIET_S = 10;
+
+/** Those of the run that is shown stand out, and those of no run, which concern the daemon itself. */
 function alarmList(alarms, run) {
   const entry = (alarm) => {
-    const head = [el("strong", {}, spaced(alarm.code)), el("span", { class: "muted push" }, when(alarm.at))];
-    const mine = run && alarm.run === run.id;
-    return el("li", { class: mine && "notice" }, el("div", { class: "row" }, head), alarm.message);
+    const summary = el("summary", {}, el("strong", {}, spaced(alarm.code)), el("time", {}, when(alarm.at)));
+    const recent = Date.now() - new Date(alarm.at) < 3_600_000;
+    const urgent = alarm.run == null ? recent : alarm.run === run;
+    return el("details", { class: urgent && "notice", title: alarm.message }, summary, alarm.message);
   };
-  const none = !alarms.length && el("span", { class: "muted small push" }, "none");
-  return [el("div", { class: "row" }, el("h2", {}, "Alarms"), none), !none && el("ul", {}, alarms.map(entry))];
+  const count = el("span", { class: "muted small push" }, alarms.length ? "newest first" : "none");
+  return [el("div", { class: "row" }, el("h2", {}, "Alarms"), count), alarms.map(entry)];
 }
 
-/** Faults that still hold, and files that wait. */
+/** Faults that still hold. */
 function standing({ heartbeat, alarms }) {
   const messageOf = (code) => alarms.find((alarm) => alarm.code === code)?.message ?? "";
-  return [
-    heartbeat?.alarms.map((code) => notice([el("strong", {}, `Alarm, ${spaced(code)}. `), messageOf(code)], "bad")),
-    heartbeat?.backlog > 0 && el("p", { class: "muted small" }, `Files waiting to be read: ${heartbeat.backlog}`),
-  ];
+  return heartbeat?.alarms.map((code) => notice([el("strong", {}, `Alarm, ${spaced(code)}. `), messageOf(code)], "bad"));
 }
 
-function waiting({ alive, address }) {
+function waiting({ alive, address, simulated }) {
+  if (simulated) return empty("Calibrating on simulated standards", "The first sample is injected in a few seconds.");
   if (!alive) return empty(`Waiting for the daemon at ${address}`, "Start it with ", el("code", {}, "pdalive serve"), ".");
   return empty(
     "Ready for the first run",
@@ -32,25 +34,32 @@ function waiting({ alive, address }) {
 }
 
 export function mount(root, context) {
-  const alarms = el("section", { class: "card alarms", tabindex: 0, "aria-label": "Alarms" });
+  const alarms = el("section", { class: "card alarms", "aria-label": "Alarms" });
   const open = el("a", { class: "button small" }, "Peaks and downloads");
-  const view = runView(context, { actions: [open], aside: [alarms] });
-  const [faults, nothing] = [el("div", { class: "faults", role: "status" }), el("div", { class: "nothing" })];
-  let seen;
+  const quiet = el("span", { class: "badge warn", hidden: true });
+  const aside = el("div", { class: "aside" });
+  const view = runView(context, { actions: [quiet, open], aside: [aside] });
+  const [faults, nothing] = [el("div", { class: "faults", role: "status" }), el("div")];
+  const before = el("div", { class: "nothing" }, nothing);
+  const seen = {};
+  const changed = (key, ...value) => seen[key] !== (seen[key] = JSON.stringify(value));
   view.node.hidden = true;
-  root.append(faults, nothing, view.node);
+  root.append(faults, before, view.node);
 
   context.onState((state) => {
     const { run } = state;
     fill(faults, standing(state));
-    fill(alarms, alarmList(state.alarms, run));
-    fill(nothing, !run && [waiting(state), state.alarms.length > 0 && el("section", { class: "card alarms" }, alarmList(state.alarms))]);
-    view.node.hidden = !run;
-    const now = JSON.stringify([run, state.changes]);
-    if (run && now !== seen) {
+    fill(nothing, waiting(state));
+    [view.node.hidden, before.hidden, alarms.hidden] = [!run, Boolean(run), !run && !state.alarms.length];
+    quiet.hidden = !(state.alive && state.quiet_s > QUIET_S);
+    quiet.textContent = `no new data for ${Math.round(state.quiet_s)} s`;
+    if (changed("alarms", state.alarms, run?.id)) {
+      fill(alarms, alarmList(state.alarms, run?.id));
+      (run ? aside : before).append(alarms);
+    }
+    if (changed("run", run, state.changes) && run) {
       open.href = context.link("runs", { run: run.id });
       view.show([run.id], state.last_length_min);
     }
-    seen = now;
   });
 }

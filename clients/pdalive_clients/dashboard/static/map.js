@@ -3,13 +3,19 @@ import { oneAtATime } from "./api.js";
 import { el, fill, options } from "./dom.js";
 import { axis, draw, plotArea } from "./plot.js";
 import { colour, isDark } from "./theme.js";
-import { MARGIN } from "./viewport.js";
+import { MARGIN, OWN_ZOOM } from "./viewport.js";
 import { figure } from "./words.js";
 
 const UV_TO_NM = 400;
 const REST_MS = 600;
-// The stops crowd towards zero, so that small peaks show beside large ones.
-const VIRIDIS = [[0, "#440154"], [0.04, "#3b528b"], [0.2, "#21918c"], [0.5, "#5ec962"], [1, "#fde725"]];
+
+// In both scales the stops crowd towards zero, so that small peaks show beside large ones.
+function rising() {
+  const inks = isDark()
+    ? ["#141a22", "#2c4a7c", "#21918c", "#7ad151", "#fdf5a6"]
+    : ["#f6f8fa", "#bfe6d3", "#41b6c4", "#225ea8", "#081d58"];
+  return [0, 0.04, 0.2, 0.55, 1].map((share, at) => [share, inks[at]]);
+}
 
 function diverging() {
   const [cold, cool, warm, hot] = isDark()
@@ -43,12 +49,12 @@ export function spectralMap(context, viewport) {
   function paint() {
     if (viewport.dragging || !plot.isConnected) return;
     const layout = {
-      margin: { ...MARGIN, t: 4, b: 6 },
+      margin: { ...MARGIN, t: 6, b: 10 },
       xaxis: axis("", { range: [...viewport.range], showticklabels: false, zeroline: false }),
-      yaxis: axis("nm", { fixedrange: true, nticks: 5, showgrid: false, showticklabels: Boolean(picture) }),
+      yaxis: axis("λ (nm)", { fixedrange: true, nticks: 5, showgrid: false, ticklabeloverflow: "allow", showticklabels: Boolean(picture) }),
     };
     const first = !plot.layout;
-    draw(plot, picture ? [heatmap(picture)] : [], layout);
+    draw(plot, picture ? [heatmap(picture)] : [], layout, OWN_ZOOM);
     if (first) viewport.follow(plot);
   }
 
@@ -61,7 +67,7 @@ export function spectralMap(context, viewport) {
       });
     }
     most ||= 1;
-    const [colorscale, zmin, unit] = derivative ? [diverging(), -most, "mAU/nm"] : [VIRIDIS, 0, "mAU"];
+    const [colorscale, zmin, unit] = derivative ? [diverging(), -most, "mAU/nm"] : [rising(), 0, "mAU"];
     const stops = colorscale.map(([at, ink]) => `${ink} ${100 * at}%`).join(",");
     const ramp = el("span", { class: "ramp", style: `background: linear-gradient(to right, ${stops})` });
     fill(scale, el("span", {}, figure(zmin, 3)), ramp, el("span", {}, `${figure(most, 3)} ${unit}`));

@@ -4,14 +4,14 @@ import { colour } from "./theme.js";
 
 const CONFIG = { displayModeBar: false, showTips: false, showAxisRangeEntryBoxes: false };
 
-/** plotly parses tags in every label, legend entry and hover text, so each name must pass through this. */
-export const plain = (text) =>
-  String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+/** plotly parses tags and %{templates} in labels and hover texts, so each name must pass through this. */
+export const plain = (text) => String(text).replace(/[&<>%$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
 export function axis(title, more = {}) {
   return {
     title: { text: plain(title), standoff: 6, font: { size: 12, color: colour("muted") } },
     tickfont: { size: 12, color: colour("muted") },
+    ticks: "",
     gridcolor: colour("grid"),
     linecolor: colour("line"),
     zerolinecolor: colour("line"),
@@ -34,7 +34,7 @@ export function plotArea(label, attributes = {}) {
   return node;
 }
 
-export function draw(node, traces, layout) {
+export function draw(node, traces, layout, config = {}) {
   if (!node.isConnected) return Promise.resolve();
   const themed = {
     width: node.clientWidth || undefined,
@@ -47,7 +47,7 @@ export function draw(node, traces, layout) {
     showlegend: false,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
   };
-  return Plotly.react(node, traces, { ...themed, ...layout }, CONFIG);
+  return Plotly.react(node, traces, { ...themed, ...layout }, { ...CONFIG, ...config });
 }
 
 /** Frees the plots under `root`, before it is removed. */

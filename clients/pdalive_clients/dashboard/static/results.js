@@ -65,5 +65,6 @@ export function peakTable(run, traces) {
   ]);
   const figures = ["#Time (min)", "#Height", "#Area", "#Width (s)", "#S/N", "#Symmetry", "#Plates", "#Resolution"];
   if (!rows.length) return el("p", { class: "muted" }, "No peak was found in what is shown.");
-  return table(["Trace", ...figures, "Analyte", "#Concentration"], rows);
+  const more = `Small peaks left out: ${run.peaks_left_out}. Zoom in to list them.`;
+  return [run.peaks_left_out > 0 && notice(more), table(["Trace", ...figures, "Analyte", "#Result and flags"], rows)];
 }

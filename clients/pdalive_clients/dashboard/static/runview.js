@@ -7,7 +7,7 @@ import { draw, plotArea } from "./plot.js";
 import { peakTable, resultsOf, statusBadge, swatch } from "./results.js";
 import { spectrumCard } from "./spectrum.js";
 import { seriesColour } from "./theme.js";
-import { Viewport } from "./viewport.js";
+import { OWN_ZOOM, Viewport } from "./viewport.js";
 import { when } from "./words.js";
 
 const KEYS = "Drag to zoom, double-click for the whole run. Keys: + − zoom, ← → cursor, Shift+← → pan, 0 whole run.";
@@ -67,7 +67,7 @@ export function runView(context, { actions = [], aside = [], peaks = null } = {}
       sessionStorage.setItem("traces", JSON.stringify([...chosen.set(trace.name, target.checked)]));
       paint();
     };
-    const box = el("input", { type: "checkbox", style: `accent-color: ${trace.colour}`, onchange });
+    const box = el("input", { type: "checkbox", style: runs.length === 1 && `accent-color: ${trace.colour}`, onchange });
     box.checked = isShown(trace, at);
     return el("label", { class: "row" }, box, trace.name);
   }
@@ -86,7 +86,7 @@ export function runView(context, { actions = [], aside = [], peaks = null } = {}
     if (peaks) fill(peaks, peakTable(runs[0], shown));
     const { data, layout } = lanesFigure(runs, shown, viewport, plot.clientHeight);
     const first = !plot.layout;
-    draw(plot, data, layout);
+    draw(plot, data, layout, OWN_ZOOM);
     if (first) viewport.follow(plot, () => shown.map((trace) => trace.name));
     if (runs.length === 1) map.show(runs[0].start.run);
     spectrum.show(runs);

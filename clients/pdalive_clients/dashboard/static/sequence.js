@@ -3,7 +3,7 @@ import { axis, draw, plain } from "./plot.js";
 import { colour, seriesColour } from "./theme.js";
 import { amount } from "./words.js";
 
-const MOST_NAMES = 14;
+const MOST_NAMES = 12;
 
 /** The analytes of these runs: [key, { name, unit }]. A name with two units is two of them. */
 export function analytesOf(rows) {
@@ -45,19 +45,24 @@ export function drawSequence(plot, rows, analyte) {
     // On an axis of their own, under the others: they are not zeros.
     { ...none, y: none.x.map(() => 0), error_y: { visible: false }, yaxis: "y2" },
   ].filter((trace) => trace.x.length);
-  const short = (name) => plain(name.length > 16 ? `…${name.slice(-15)}` : name);
+  const letters = Math.max(Math.floor((plot.clientWidth - 100) / known.length / 8), 8);
+  const short = (name) => plain(name.length > letters ? `…${name.slice(1 - letters)}` : name);
   const names = { tickvals: known.map(({ x }) => x), ticktext: known.map(({ run }) => short(run.name)) };
+  const advice = "No run here has a concentration of it. Calibrate, then reprocess these runs.";
   draw(plot, traces, {
     margin: { l: 64, r: 12, t: 28, b: 44 },
     showlegend: true,
     uirevision: JSON.stringify(analyte),
+    annotations: known.some(given) ? [] : [{ text: advice, xref: "paper", yref: "paper", showarrow: false }],
     xaxis: axis("Run, oldest first", {
-      ...(known.length <= MOST_NAMES ? names : {}),
-      ...{ range: [0.5, known.length + 0.5], anchor: "free", position: 0, showgrid: false, automargin: true },
+      ...(known.length <= MOST_NAMES && names),
+      range: [0.5, known.length + 0.5],
+      anchor: "free",
+      position: 0,
+      showgrid: false,
+      automargin: true,
     }),
-    yaxis: axis(`Concentration (${analyte.unit})`, {
-      ...{ domain: [none.x.length ? 0.14 : 0, 1], rangemode: "tozero", showticklabels: known.some(given) },
-    }),
+    yaxis: axis(`Concentration (${analyte.unit})`, { domain: [none.x.length ? 0.14 : 0, 1], rangemode: "tozero" }),
     yaxis2: { domain: [0, 0.1], visible: false, fixedrange: true },
   });
 }

@@ -12,12 +12,16 @@ function condition({ alive, heartbeat }, fault) {
   if (fault) return ["lost", "unknown"];
   if (alive === false) return ["lost", "no connection"];
   if (!alive || !heartbeat) return ["waiting", "connecting"];
-  return heartbeat.alarms.length ? ["troubled", `${heartbeat.state}, alarm`] : ["", heartbeat.state];
+  const { state, backlog, alarms } = heartbeat;
+  const words = [state, backlog && `${backlog} waiting`, alarms.length && "alarm"];
+  return [alarms.length ? "troubled" : "", words.filter(Boolean).join(", ")];
 }
 
 /** `fault` says why the dashboard itself cannot be reached; `state` is then the last that was known. */
 export function showStatus(state, chosen, fault, choose) {
-  const all = state?.instruments ?? [];
+  // The demo's daemon starts only once its method is calibrated.
+  const early = (instrument) => state.simulated && instrument.name == null;
+  const all = (state?.instruments ?? []).map((each) => (early(each) ? { ...each, alive: null } : each));
   const buttons = all.map((instrument, at) => {
     const [kind, text] = condition(instrument, fault);
     const pressed = all.length > 1 && String(at === chosen);

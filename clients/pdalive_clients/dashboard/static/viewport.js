@@ -2,6 +2,8 @@
 import { el } from "./dom.js";
 
 export const MARGIN = { l: 64, r: 12 };
+// A double click means the whole run, which plotly cannot know.
+export const OWN_ZOOM = { doubleClick: false };
 const NARROWEST_MIN = 0.001;
 
 export class Viewport extends EventTarget {

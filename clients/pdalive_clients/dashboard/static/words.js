@@ -2,7 +2,7 @@
 const FLAGS = {
   below_lod: "below the detection limit",
   below_loq: "below the quantitation limit",
-  outside_run: "outside the run",
+  outside_run: "the run does not cover its time",
   recalibrate: "calibrate again: the processing has changed",
   no_internal_standard: "internal standard not found",
   outside_calibrated_range: "outside the calibrated range",
@@ -11,6 +11,7 @@ const FLAGS = {
   truncated: "cut off by the run's start or end",
   time_gap: "frames missing under the peak",
   outside_blank: "beyond the blank",
+  leak: "leak of another compound",
 };
 
 export const spaced = (code) => code.replaceAll("_", " ");
