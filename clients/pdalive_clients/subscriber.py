@@ -202,7 +202,7 @@ class Subscriber:
             self._track(run).doubt()
         self._behind |= {run: track for run, track in self._tracks.items() if track.behind}
         for event in changes.events:
-            self._last_event = event.id
+            self._last_event = self._last_event and event.id
             if event.kind == "alarm":
                 alarm = Alarm(
                     instrument=self._instrument, run=event.run, code=event.code, message=event.message

@@ -118,7 +118,22 @@ def test_edits_that_move_no_area_keep_the_calibration(pdalive, measure):
         .replace("1.0", '1.0\ntrace = "uv"')
     )
     edited = f'name = "other" # new\n{edited}[traces.more]\nkind = "wavelength"\nnm = 206\n'
-    assert measure({"r": 2}, edited)["results"]["r"]["concentration"] == pytest.approx(2, rel=2e-3)
+    result = measure({"r": 2}, edited)["results"]["r"]
+    assert (result["concentration"], result["flags"]) == (
+        pytest.approx(2, rel=2e-3),
+        ["borrowed_calibration"],
+    )
+
+
+def test_a_method_keeps_its_own_calibration_beside_anothers(pdalive, measure):
+    standards([1, 2, 4])
+    pdalive(*CALIBRATE)
+    Path("m.toml").write_text(f'name = "larger loop"\n{METHOD}')
+    standards([1, 2, 4], lambda level: {"r": 1.5 * level, "s": level})
+    pdalive(*CALIBRATE)
+    result = measure({"r": 2}, METHOD)["results"]["r"]
+    assert (result["concentration"], result["flags"]) == (pytest.approx(2, rel=2e-3), [])
+    assert measure({0.55: 2}, METHOD.replace("0.4", "0.55"))["results"]["r"]["flags"] == ["recalibrate"]
 
 
 def test_calibrations_are_versioned_and_cannot_be_changed(pdalive, measure):

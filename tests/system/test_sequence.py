@@ -69,21 +69,62 @@ def test_a_backlog_gives_each_sample_the_series_before_it(lab, inject):
     assert dict(lab.sql(query)) == {"early": None, "middle": three, "late": three}
 
 
-def test_a_lone_check_standard_leaves_the_calibration_and_says_so(lab, inject):
+def test_a_check_standard_leaves_the_calibration_and_alarms_only_if_it_is_off(lab, inject):
     lab.start()
     for level in (1, 2, 4):
         inject(f"std_{level}_a", {"r": level})
-    inject("first", {"r": 3})
-    assert inject("std_2_check", {"r": 2.2})["results"]["r"]["concentration"] == pytest.approx(2.2, rel=2e-3)
-    assert inject("second", {"r": 3})["results"]["r"]["concentration"] == pytest.approx(3, rel=2e-3)
-    assert [alarm["code"] for alarm in lab.heard("alarm")] == ["calibration_failed"]
+    for name, amount in (("first", 3), ("std_2_good", 2.02), ("second", 3)):
+        inject(name, {"r": amount})
+    assert not lab.heard("alarm")
+    inject("std_2_off", {"r": 2.2})
+    assert inject("third", {"r": 3})["results"]["r"]["concentration"] == pytest.approx(3, rel=2e-3)
+    (alarm,) = lab.heard("alarm", code="calibration_failed")
+    assert "std_2_off holds 2 on uv and reads 2.2" in alarm["message"]
+
+
+def test_old_standards_that_are_copied_in_serve_only_their_own_samples(lab, inject):
+    for place, level in enumerate((1, 2, 4)):
+        inject(f"std_{level}_today", {"r": level}, age_s=100 - place)
+    lab.start()
+    inject("first", {"r": 2})
+    assert lab.stop() == 0
+    for place, (name, amount) in enumerate(
+        [("std_1_old", 1), ("std_2_old", 2), ("std_4_old", 4), ("old", 2)]
+    ):
+        inject(name, {"r": 1.3 * amount}, age_s=3e6 - place)
+    lab.start()
+    inject("second", {"r": 2})
+    found = lab.sql("SELECT concentration FROM run_results WHERE analyte = 'r' AND name NOT LIKE 'std%'")
+    assert found == [(pytest.approx(2, rel=2e-3),)] * 3
+
+
+def test_a_standard_that_is_exported_again_replaces_the_first(lab, inject):
+    lab.start()
+    for level, amount in ((1, 1), (2, 1.2), (2, 2), (4, 4)):
+        inject(f"std_{level}_a", {"r": amount})
+    result = inject("sample", {"r": 2})["results"]["r"]
+    assert (result["concentration"], result["flags"]) == (pytest.approx(2, rel=2e-3), [])
+
+
+def test_a_later_blank_is_used_only_if_nothing_new_lies_at_the_analyte(lab, inject):
+    for place, name in enumerate(["blank_0", "std_1_a", "std_2_a", "std_4_a"]):
+        inject(name, {"r": float(name[4])} if "std" in name else {}, age_s=100 - place)
+    lab.start()
+    for name, peaks in {
+        "blank_good": {1.15: 0.5},
+        "blank_dip": {"r": -0.3},
+        "blank_ghost": {0.47: 0.5},
+    }.items():
+        inject(name, peaks)
+    assert inject("sample", {"r": 2})["results"]["r"]["concentration"] == pytest.approx(2, rel=2e-3)
+    assert [alarm["message"].split()[0] for alarm in lab.heard("alarm")] == ["blank_dip", "blank_ghost"]
 
 
 def test_the_last_clean_blank_is_subtracted(lab, inject):
     lab.start()
     inject("blank_1", {}, drift=50)
     inject("blank_2", {"r": 0.5}, drift=50)
-    assert "blank_2 holds r" in lab.heard("alarm", code="blank_contaminated")[0]["message"]
+    assert "blank_2 has a peak at r" in lab.heard("alarm", code="blank_contaminated")[0]["message"]
     end = inject("sample", {"r": 1}, drift=50)
     assert end["results"]["r"]["height"] == pytest.approx(100, rel=0.01)
     assert abs(lab.traces(end["run"])[1]["uv"][-100:]).max() < 0.1

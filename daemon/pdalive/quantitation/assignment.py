@@ -135,7 +135,9 @@ class Assignment:
         if analyte.name in self.stale:
             return flagged(result, "recalibrate")
         if analyte.name in self._calibrations:
-            return calibrated(result, self._calibrations[analyte.name])
+            result = calibrated(result, calibration := self._calibrations[analyte.name])
+            borrowed = calibration.method != self._method.name and result.response is not None
+            return flagged(result, "borrowed_calibration") if borrowed else result
         return result if result.response is None else flagged(result, "not_calibrated")
 
 

@@ -44,6 +44,8 @@ class Calibration:
     id: int | None = None
     version: int | None = None
     created_at: str | None = None
+    measured_at: str | None = None
+    """Where a sequence made it: the time of its last standard's file."""
     analyte: str
     unit: str
     method: str
@@ -122,19 +124,17 @@ def fit_calibration(
 
 
 def choose_calibrations(
-    method: CompiledMethod, newest_first: Callable[[str], Iterable[Calibration]]
+    method: CompiledMethod, best_first: Callable[[str], Iterable[Calibration]]
 ) -> dict[str, Calibration]:
-    """For each analyte the newest that holds for `method`; else the newest, which asks to be redone."""
+    """For each analyte the first that holds for `method`; else the very first, which asks to be redone."""
     chosen: dict[str, Calibration] = {}
     for analyte in method.analytes:
         processing = processing_of(method, analyte)
-        for calibration in newest_first(analyte.name):
-            # A standard addition tells of its own sample alone.
-            if not calibration.standard_addition:
-                chosen.setdefault(analyte.name, calibration)
-                if not processing.differences(calibration.processing):
-                    chosen[analyte.name] = calibration
-                    break
+        for calibration in best_first(analyte.name):
+            chosen.setdefault(analyte.name, calibration)
+            if not processing.differences(calibration.processing):
+                chosen[analyte.name] = calibration
+                break
     return chosen
 
 

@@ -12,16 +12,19 @@ from pdalive.compiled import Analyte, CompiledMethod
 _INTEGRATOR = 1
 # The same method compiles to weights that differ by rounding from one machine or library to another.
 _SAME_WEIGHTS = 1e-6
+# An ageing column moves a peak less than this. Another flow rate moves it more, and changes its area.
+_SAME_RETENTION = 1.25
 
 
 @dataclass(frozen=True)
 class Processing:
-    """Names, comments, retention windows, other traces and which blank is subtracted are no part of it."""
+    """Names, comments, other traces and which blank is subtracted are no part of it."""
 
     settings: dict[str, str]
     wavelengths_nm: tuple[float, ...]
     weights: tuple[float, ...]
     """The weights that are not zero: the analyte's trace, then its internal standard's."""
+    retention_min: float
 
     @property
     def fingerprint(self) -> str:
@@ -35,6 +38,8 @@ class Processing:
         """Empty where a calibration made under one holds under the other."""
         keys = self.settings | other.settings
         found = [key for key in keys if self.settings.get(key) != other.settings.get(key)]
+        times = self.retention_min, other.retention_min
+        found += ["retention"] if max(times) > _SAME_RETENTION * min(times) else []
         if self.wavelengths_nm != other.wavelengths_nm:
             return [*found, "wavelengths"]
         moved = np.linalg.norm(np.subtract(self.weights, other.weights))
@@ -64,4 +69,6 @@ def processing_of(method: CompiledMethod, analyte: Analyte) -> Processing:
     weights = method.weights[:, columns].T
     used = np.abs(weights) > 1e-9 * np.abs(weights).max(axis=1, keepdims=True)
     wavelengths_nm = np.broadcast_to(method.wavelengths_nm, weights.shape)[used].round(6)
-    return Processing(settings, tuple(wavelengths_nm.tolist()), tuple(weights[used].tolist()))
+    return Processing(
+        settings, tuple(wavelengths_nm.tolist()), tuple(weights[used].tolist()), analyte.retention_min
+    )

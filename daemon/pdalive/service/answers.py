@@ -82,8 +82,12 @@ class Answers:
             after = 0  # the daemon has another database now
         rows = select("SELECT * FROM events WHERE id > ? ORDER BY id LIMIT ?", after, _ROWS)
         running = self._archive.runs_where("status = 'running'", order="rowid", limit=_ROWS)
-        events = [from_columns(row, q.Event) for row in rows]
-        return q.ChangesReply(events, events[-1].id if events else after, [run.id for run in running])
+        last = rows[-1]["id"] if rows else after
+        if request.after is None:
+            # Whoever joins a run must know what has gone wrong in it.
+            earlier = "SELECT * FROM events WHERE kind = 'alarm' AND run = ? AND id <= ? LIMIT 20"
+            rows = [row for run in running[:20] for row in select(earlier, run.id, after)] + rows
+        return q.ChangesReply([from_columns(row, q.Event) for row in rows], last, [run.id for run in running])
 
     def run(self, request: q.GetRun) -> q.RunReply:
         archive = self._archive

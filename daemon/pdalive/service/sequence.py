@@ -13,7 +13,7 @@ from pdalive.errors import CalibrationError
 from pdalive.frames import Header
 from pdalive.method import Method
 from pdalive.pipeline import Pipeline
-from pdalive.quantitation.calibration import Calibration, fit_calibration
+from pdalive.quantitation.calibration import Calibration, Standard, fit_calibration
 from pdalive.quantitation.processing import processing_of
 from pdalive.service.background import Steps
 from pdalive.service.rules import amounts_of, role_of
@@ -21,7 +21,7 @@ from pdalive.service.station import Station
 from pdalive.store import Archive, Run
 from pdalive.store.calibrations import (
     CalibrationRecorder,
-    calibrations,
+    calibrated_since,
     current_calibrations,
     stored_standard,
 )
@@ -31,6 +31,8 @@ from pdalive.store.series import blank_before, contaminants, live_analysis, stan
 log = logging.getLogger("pdalive")
 
 T = TypeVar("T")
+
+_CHECK_WITHIN = 0.05
 
 
 def prepare(station: Station, run: Run, header: Header) -> Steps[Pipeline]:
@@ -48,7 +50,7 @@ def prepare(station: Station, run: Run, header: Header) -> Steps[Pipeline]:
     def build(archive: Archive) -> Pipeline:
         compiled = _with_last_blank(archive, run, method.compile(header.wavelengths_nm))
         encode_method(compiled)  # cached, so that the main loop need not
-        return Pipeline(compiled, header.interval_s, current_calibrations(archive, compiled))
+        return Pipeline(compiled, header.interval_s, current_calibrations(archive, compiled, run.modified_at))
 
     return (yield from _reading(station, build))
 
@@ -57,8 +59,8 @@ def conclude(station: Station, run: Run) -> Steps[None]:
     """What follows from a run whose end is committed."""
     if run.role == "blank" and (found := contaminants(station.archive, run)):
         message = (
-            f"{run.name} holds {' and '.join(found)}, so it is not subtracted from later runs. If that is no "
-            "carry-over but a peak of the eluent, name such a run as the method's blank."
+            f"{run.name} has a peak at {' and '.join(found)}, so it is not subtracted from later runs. "
+            "If that is no carry-over but belongs to the eluent, name such a run as the method's blank."
         )
         station.alarms.sound_once(station.archive, run, "blank_contaminated", message)
     elif run.role == "standard":
@@ -103,35 +105,51 @@ def _calibrate(station: Station, method: Method, series: list[Run]) -> Steps[lis
 def _fit(
     archive: Archive, method: Method, series: list[Run], least: int
 ) -> tuple[list[Calibration], list[str]]:
-    fitted, failures = [], []
+    fitted: list[Calibration] = []
+    failures: list[str] = []
+    # A standard that was exported again under its name takes the place of the first export.
+    series = list({run.path: run for run in series}.values())
     analysed = [(run, analysis) for run in series if (analysis := live_analysis(archive, run))]
     for analyte in method.analytes:
         holding = [(run, analysis) for run, analysis in analysed if analyte.name in run.amounts]
-        newest = next(calibrations(archive, analyte.name), None)
-        if not holding or (
-            newest and all((newest.created_at or "") >= (run.ended_at or "") for run, _ in holding)
-        ):
+        if all(calibrated_since(archive, method.name, analyte.name, run) for run, _ in holding):
             continue
         standards = [
             stored_standard(archive, *pair, analyte.name, pair[0].amounts[analyte.name]) for pair in holding
         ]
         # A method that was edited within the series leaves the standards before the edit behind.
         standards = [each for each in standards if not each.processing.differences(standards[-1].processing)]
+        if len({each.concentration for each in standards}) < least:
+            failures += filter(None, map(_failed_check, standards))
+            continue
         try:
             calibration = fit_calibration(method.name, analyte, standards)
         except CalibrationError as error:
             failures.append(str(error))
             continue
         if (levels := len({point.concentration for point in calibration.points})) >= least:
-            fitted.append(calibration)
+            fitted.append(replace(calibration, measured_at=max(run.modified_at or "" for run, _ in holding)))
         else:
             failures.append(f"{analyte.name}: {levels} usable levels, and sequence.min_levels is {least}.")
     return fitted, failures
 
 
+def _failed_check(standard: Standard) -> str | None:
+    """A series too short to calibrate is a check of the calibration in force."""
+    result, known = standard.result, standard.concentration
+    found = result.concentration or 0.0
+    if abs(found - known) <= _CHECK_WITHIN * known:
+        return None
+    reads = f"{found:.4g}" if found else ", ".join(result.flags)
+    return (
+        f"{standard.name} holds {known:g} on {result.trace} and reads {reads}, "
+        "and its series has fewer levels than sequence.min_levels."
+    )
+
+
 def _with_last_blank(archive: Archive, run: Run, method: CompiledMethod) -> CompiledMethod:
     """Samples and their standards must be alike in having a blank, whenever the first one came."""
-    if run.role == "blank" or (blank := blank_before(archive, run)) is None:
+    if (blank := blank_before(archive, run)) is None:
         return method
     project = Pipeline(replace(method, blank=None, offsets=0 * method.offsets)).project
     blocks = [(frames.time_min, project(frames)) for frames in archive.frames(blank)]
@@ -139,8 +157,8 @@ def _with_last_blank(archive: Archive, run: Run, method: CompiledMethod) -> Comp
     blanked = replace(
         method, blank_time_min=time_min, blank=values, offsets=0 * method.offsets, blank_run=blank.id
     )
-    if run.role == "sample":
-        return max(blanked, method, key=lambda candidate: _calibrated(archive, candidate))
+    if run.role != "standard":
+        return max(blanked, method, key=lambda candidate: _calibrated(archive, candidate, run))
     analyses = [
         analysis
         for earlier in standards_before(archive, run)
@@ -149,13 +167,13 @@ def _with_last_blank(archive: Archive, run: Run, method: CompiledMethod) -> Comp
     return method if analyses and archive.method(analyses[-1]).blank is None else blanked
 
 
-def _calibrated(archive: Archive, method: CompiledMethod) -> list[int]:
+def _calibrated(archive: Archive, method: CompiledMethod, run: Run) -> list[tuple[bool, str]]:
     """Ranks a method by the newest calibrations that hold for it."""
-    chosen = current_calibrations(archive, method)
+    chosen = current_calibrations(archive, method, run.modified_at)
     holding = [
-        chosen[analyte.name].id or 0
+        (each.method == method.name, each.measured_at or each.created_at or "")
         for analyte in method.analytes
-        if analyte.name in chosen
-        and not processing_of(method, analyte).differences(chosen[analyte.name].processing)
+        if (each := chosen.get(analyte.name))
+        and not processing_of(method, analyte).differences(each.processing)
     ]
     return sorted(holding, reverse=True)

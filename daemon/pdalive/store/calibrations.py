@@ -67,8 +67,35 @@ def calibration(archive: Archive, number: int) -> Calibration:
     return _calibration(archive, rows[0])
 
 
-def current_calibrations(archive: Archive, method: CompiledMethod) -> dict[str, Calibration]:
-    return choose_calibrations(method, lambda analyte: calibrations(archive, analyte))
+def current_calibrations(
+    archive: Archive, method: CompiledMethod, at: str | None = None
+) -> dict[str, Calibration]:
+    """Those for a run whose file has the time `at`.
+
+    The method's own come before another's, and a sequence's standards from after the run come last. A
+    standard addition tells of its own sample alone.
+    """
+
+    def best_first(analyte: str) -> Iterator[Calibration]:
+        rows = archive.select(
+            "SELECT id FROM calibrations WHERE analyte = ? AND NOT standard_addition ORDER BY method != ?,"
+            " coalesce(measured_at > ?, 0), coalesce(measured_at, created_at) DESC, id DESC",
+            analyte,
+            method.name,
+            at,
+        )
+        return (calibration(archive, row[0]) for row in rows)
+
+    return choose_calibrations(method, best_first)
+
+
+def calibrated_since(archive: Archive, method: str, analyte: str, standard: Run) -> bool:
+    """Whether a calibration was made after that standard's end: by a person, or from its series."""
+    query = (
+        "SELECT 1 FROM calibrations WHERE analyte = ? AND method = ? AND created_at >= ?"
+        " AND coalesce(measured_at >= ?, 1) LIMIT 1"
+    )
+    return bool(archive.select(query, analyte, method, standard.ended_at, standard.modified_at))
 
 
 def calibrations_of(archive: Archive, analysis: Analysis) -> dict[str, Calibration]:

@@ -140,6 +140,7 @@ CREATE TABLE calibrations (
     analyte TEXT NOT NULL,
     version INTEGER NOT NULL,
     created_at TEXT NOT NULL,
+    measured_at TEXT,
     unit TEXT NOT NULL,
     method TEXT NOT NULL,
     fingerprint TEXT NOT NULL,

@@ -2,11 +2,15 @@
 
 from datetime import datetime, timedelta
 
+from pdalive.quantitation.results import QUANTIFIABLE_SNR
 from pdalive.store.archive import Archive
+from pdalive.store.calibrations import calibrations_of
 from pdalive.store.rows import Analysis, Run
 
 _LONGEST_PAUSE = timedelta(hours=12)
 _LONGEST_SERIES = 200
+# Of the lowest standard's response.
+_BEARABLE = 0.05
 _EARLIER = "method = ? AND (modified_at, name) <= (?, ?) AND id != ?"
 _NEWEST_FIRST = "modified_at DESC, name DESC"
 
@@ -41,14 +45,33 @@ def blank_before(archive: Archive, run: Run) -> Run | None:
 
 
 def contaminants(archive: Archive, blank: Run) -> list[str]:
-    """The analytes of which a blank holds enough to quantify: subtracting it would lower every sample."""
-    analysis = live_analysis(archive, blank)
-    results = archive.results(analysis).analytes if analysis else {}
-    return [
-        name
-        for name, result in results.items()
-        if result.area is not None and not {"not_detected", "below_loq"} & set(result.flags)
-    ]
+    """The analytes whose results would move if this blank were subtracted in place of the one before."""
+    if (analysis := live_analysis(archive, blank)) is None:
+        return []
+    results, peaks = archive.results(analysis).analytes, archive.peaks(analysis)
+    calibrations, found = calibrations_of(archive, analysis), []
+    for analyte in archive.method(analysis).analytes if results else ():
+        result = results[analyte.name]
+        if (
+            result.calibration is None
+            or analyte.internal_standard
+            or analyte.response not in ("area", "height")
+        ):
+            moved = result.area is not None and not {"not_detected", "below_loq"} & set(result.flags)
+        else:
+            # The blank went through the pipeline less the blank before, so its peaks are what is new.
+            line = calibrations[analyte.name].line
+            # One within three of its widths of the window reaches under the analyte.
+            moved = any(
+                peak.trace == analyte.trace
+                and peak.snr >= QUANTIFIABLE_SNR
+                and abs(peak.retention_min - analyte.retention_min)
+                <= analyte.tolerance_min + (peak.width_s or 0) / 20
+                and abs(getattr(peak, analyte.response)) > _BEARABLE * line.slope * line.lowest
+                for peak in peaks
+            )
+        found += [analyte.name] if moved else []
+    return found
 
 
 def _place(run: Run) -> tuple[str | None, ...]:
