@@ -197,13 +197,16 @@ class RowParser:
         self.count += len(frames)
         self._last_min = float(frames.time_min[-1])
         self._last_row = lines[-1]
-        if len(self._last_cell_decimals) < 2:
+        if self.mark is None:  # so no cell has decimals yet
+            self._last_cell_decimals.add(0)
+        elif len(self._last_cell_decimals) < 2:
             separator = self._table.separator
             ends = (line.rstrip(self._padding).rpartition(separator)[2] for line in lines)
             self._last_cell_decimals.update(map(_decimals, ends))
         ascending = self._table.columns_nm[0] <= self._table.columns_nm[-1]
         # Adding zero turns -0.0, which integers cannot hold, into 0.0.
-        return Frames(frames.time_min + 0.0, (frames.mau if ascending else frames.mau[:, ::-1]) + 0.0)
+        mau = np.add(frames.mau, 0.0, out=frames.mau) if ascending else frames.mau[:, ::-1] + 0.0
+        return Frames(frames.time_min + 0.0, mau)
 
 
 def _in_range(values: Array) -> bool:
