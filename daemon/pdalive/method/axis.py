@@ -53,7 +53,7 @@ def choose_range(keys: MethodKeys, references: References, run_nm: Array) -> Ran
     spectral = any(isinstance(trace, DescKeys | SbcKeys) for trace in keys.traces.values())
     axes = reference_axes(keys, references)
     if spectral and references.blank is not None:
-        axes["blank"] = references.blank.header.wavelengths_nm
+        axes["blank"] = references.blank.wavelengths_nm
     low, high = keys.range_nm or (-np.inf, np.inf)
     inside = (run_nm >= low - _ROUNDING_NM) & (run_nm <= high + _ROUNDING_NM)
     for key, axis in (*axes.items(), ("range_nm", run_nm)) if spectral else ():

@@ -1,19 +1,21 @@
 """A method's keys and references, and a run's axis, to one weight matrix. Errors start with the key."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from pdalive.chemometrics.resample import band_weights, resampling_matrix
 from pdalive.compiled import CompiledMethod, Trace
-from pdalive.frames import Array, Recording
+from pdalive.frames import Array
 from pdalive.method.analytes import analytes
 from pdalive.method.axis import choose_range, require
 from pdalive.method.desctrace import desc_trace
 from pdalive.method.explained import purity_model
 from pdalive.method.references import References
-from pdalive.method.sbctrace import sbc_trace
-from pdalive.method.schema import DescKeys, MethodKeys, WavelengthKeys
+from pdalive.method.sbctrace import noise_on_range, sbc_trace
+from pdalive.method.schema import DescKeys, MethodKeys, WavelengthKeys, noise_sets
+from pdalive.method.spooled import SpooledRun
 
 
 def compile_method(
@@ -24,6 +26,7 @@ def compile_method(
     weights, offsets = np.zeros((len(axis), len(keys.traces))), np.zeros(len(keys.traces))
     traces: list[Trace] = []
     warnings: list[str] = []
+    noise_of = cache(partial(noise_on_range, span, references))  # traces often share their noise
     for column, (trace_name, trace_keys) in enumerate(keys.traces.items()):
         if isinstance(trace_keys, WavelengthKeys):
             trace, weights[:, column] = _wavelength_trace(trace_name, trace_keys, axis)
@@ -31,7 +34,7 @@ def compile_method(
             trace, weights[span.inside, column] = desc_trace(trace_name, trace_keys, span, warnings)
         else:
             trace, weights[span.inside, column], offsets[column] = sbc_trace(
-                trace_name, trace_keys, span, references, warnings
+                trace_name, trace_keys, span, noise_of(*noise_sets(trace_keys)), warnings
             )
         traces.append(replace(trace, time_derivative=trace_keys.time_derivative))
     spectra = {spectrum: np.zeros(len(axis)) for spectrum in span.spectra}
@@ -49,7 +52,7 @@ def compile_method(
         # The blank already holds the background that the mean noise spectrum stands for.
         offsets=offsets if blank is None else np.zeros(len(traces)),
         denoise=keys.denoise,
-        blank_time_min=None if blank is None else blank.frames.time_min,
+        blank_time_min=None if blank is None else blank.time_min,
         blank=None if blank is None else _blank_traces(blank, axis, weights),
         spectra=spectra,
         analytes=analytes(keys),
@@ -69,7 +72,7 @@ def _wavelength_trace(name: str, keys: WavelengthKeys, axis: Array) -> tuple[Tra
     return Trace(name, "wavelength", "mAU", keys.nm), weights
 
 
-def _blank_traces(blank: Recording, axis: Array, weights: Array) -> Array:
+def _blank_traces(blank: SpooledRun, axis: Array, weights: Array) -> Array:
     used = weights.any(axis=1)
-    require("blank", f'"{blank.name}"', blank.header.wavelengths_nm, axis[used])
-    return blank.frames.mau @ (resampling_matrix(blank.header.wavelengths_nm, axis[used]).T @ weights[used])
+    require("blank", f'"{blank.name}"', blank.wavelengths_nm, axis[used])
+    return blank.through(resampling_matrix(blank.wavelengths_nm, axis[used]).T @ weights[used])

@@ -1,5 +1,7 @@
 """What each selective trace explains, for the test of the spectra under its peaks."""
 
+from functools import cache
+
 import numpy as np
 
 from pdalive.chemometrics.purity.model import PurityModel, PuritySettings, TraceModel, in_bands
@@ -8,7 +10,8 @@ from pdalive.chemometrics.sbc import selectivity
 from pdalive.compiled import CompiledMethod
 from pdalive.frames import Array
 from pdalive.method.references import References
-from pdalive.method.schema import MethodKeys, SbcKeys, noise_sets
+from pdalive.method.schema import MethodKeys, NoiseKeys, SbcKeys, noise_sets
+from pdalive.method.spooled import SpooledRun
 
 # Absorption bands in solution are some 20 nm wide, so bands of this width lose nothing of them.
 _BAND_NM = 3.0
@@ -37,9 +40,13 @@ def purity_model(
     series = np.array([spectra, slopes, -np.gradient(slopes, axis, axis=1, edge_order=2)])
     weights = np.zeros((len(tested), len(axis)))
 
-    def banded(wavelengths_nm: Array, mau: Array) -> Array:
-        rows: Array = mau @ in_bands(resampling_matrix(wavelengths_nm, axis).T, edges)
-        return rows
+    def onto_bands(wavelengths_nm: Array) -> Array:
+        return in_bands(resampling_matrix(wavelengths_nm, axis).T, edges)
+
+    @cache
+    def noise_directions(*entries: NoiseKeys) -> Array:
+        sets = [references.noise[entry] for entry in entries]
+        return _directions([s.outline.mau @ onto_bands(s.wavelengths_nm) for s in sets], count)
 
     def trace_model(column: int) -> TraceModel | None:
         trace, trace_keys = compiled.traces[column], keys.traces.get(compiled.traces[column].name)
@@ -57,13 +64,12 @@ def purity_model(
             if row not in blind and selectivity(spectrum, [spectra[target]]) > 2 * settings.spectrum_error
         ]
         entries = noise_sets(trace_keys) if isinstance(trace_keys, SbcKeys) else []
-        noise = [banded(s.wavelengths_nm, s.outline.mau) for s in map(references.noise.__getitem__, entries)]
         return TraceModel(
-            trace.name, target, tuple(blind), tuple(intruders), response, _directions(noise, count)
+            trace.name, target, tuple(blind), tuple(intruders), response, noise_directions(*entries)
         )
 
     blank = references.blank
-    background = [] if blank is None else [_outline(banded(blank.header.wavelengths_nm, blank.frames.mau))]
+    background = [] if blank is None else [_outline(blank, onto_bands(blank.wavelengths_nm))]
     traces = tuple(map(trace_model, range(len(tested))))
     return PurityModel(
         settings,
@@ -76,10 +82,10 @@ def purity_model(
     )
 
 
-def _outline(mau: Array) -> Array:
-    size = -(-len(mau) // _OUTLINE_FRAMES)
-    outline: Array = mau[: len(mau) // size * size].reshape(-1, size, mau.shape[1]).mean(axis=1)
-    return outline
+def _outline(run: SpooledRun, onto_bands: Array) -> Array:
+    size = -(-len(run.time_min) // _OUTLINE_FRAMES)
+    blocks = (mau @ onto_bands for mau in run.blocks(np.arange(len(run.time_min) // size * size), size))
+    return np.concatenate([bands.reshape(-1, size, bands.shape[1]).mean(axis=1) for bands in blocks])
 
 
 def _directions(sets: list[Array], bands: int) -> Array:

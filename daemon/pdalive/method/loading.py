@@ -24,7 +24,7 @@ _DEFAULT_TEXT = 'name = "default"\n\n[traces."uv{nm:g}"]\nkind = "wavelength"\nn
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    """A checked method with its references in memory: it needs no file again."""
+    """A checked method with its own copy of its references: it needs none of their files again."""
 
     name: str
     text: str
@@ -93,7 +93,7 @@ def _trial_axis(keys: MethodKeys, references: References) -> Array:
     """The references' axis, widened to what the traces ask for: a run may record more than they did."""
     axes = list(reference_axes(keys, references).values())
     if references.blank is not None:
-        axes.insert(0, references.blank.header.wavelengths_nm)
+        axes.insert(0, references.blank.wavelengths_nm)
     asked = list(keys.range_nm or ())
     for trace in keys.traces.values():
         if isinstance(trace, WavelengthKeys):

@@ -10,10 +10,19 @@ from numpy.typing import NDArray
 
 from pdalive.chemometrics.sbc import Noise
 from pdalive.errors import MethodError, PdaliveError
-from pdalive.formats import read_run
 from pdalive.frames import Array, Frames, Recording, Spectrum
-from pdalive.method.schema import MethodKeys, NoiseKeys, RunKeys, SbcKeys, SpectrumKeys, noise_sets, spans
+from pdalive.method.schema import (
+    BackgroundKeys,
+    MethodKeys,
+    NoiseKeys,
+    RunKeys,
+    SbcKeys,
+    SpectrumKeys,
+    noise_sets,
+    spans,
+)
 from pdalive.method.spectrumfile import read_spectrum
+from pdalive.method.spooled import Rows, SpooledRun
 from pdalive.tomlfile import path_beside
 
 StoredRun = Callable[[Path, str], Recording]
@@ -32,6 +41,8 @@ class NoiseSet:
     noise: Noise
     outline: Frames
     """The spectra, averaged in short bunches: enough to find a peak among them."""
+    tops_mau: Array
+    """The most at each wavelength."""
 
 
 @dataclass(eq=False)
@@ -40,18 +51,25 @@ class References:
 
     spectra: dict[str, Spectrum] = field(default_factory=dict)
     noise: dict[NoiseKeys, NoiseSet] = field(default_factory=dict)
-    blank: Recording | None = None
+    blank: SpooledRun | None = None
     files: list[Path] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 def read_references(keys: MethodKeys, folder: Path, stored_run: StoredRun | None) -> References:
-    """Holds one run in memory at a time, besides the blank. Errors start with the key."""
+    """Errors start with the key."""
     found = References()
     # The blank comes first, because a spectrum may need it as its background.
     uses: dict[_Place, list[tuple[str, RunKeys]]] = {}
     for key, use in _uses(keys):
         with _at(key):
+            if isinstance(use, SpectrumKeys) and use.nm is not None:
+                spectrum = Spectrum(np.array(use.nm), np.array(use.mau))
+                found.spectra[key.removeprefix("spectra.")] = _in_mau(spectrum)
+                continue
+            if isinstance(use, NoiseKeys) and use.background is not None:
+                found.noise[use] = _held_noise(use.background, keys.backgrounds[use.background], use)
+                continue
             place = _place(use, folder)
             found.files.append(place[0])
             if isinstance(use, SpectrumKeys) and use.between_min is None:
@@ -64,12 +82,12 @@ def read_references(keys: MethodKeys, folder: Path, stored_run: StoredRun | None
     for (path, run_id), its_uses in uses.items():
         with _at(its_uses[0][0]):
             if run_id is None:
-                run = read_run(path, keys.read)
+                run = SpooledRun.of_file(path, keys.read)
             elif stored_run is None:
                 raise MethodError('stored runs cannot be read here. Export the run and give it as "file".')
             else:
-                run = stored_run(path, run_id)
-            if not len(run.frames):
+                run = SpooledRun.of_recording(stored_run(path, run_id))
+            if not len(run.time_min):
                 raise MethodError(f'"{run.name}" has no frames. Choose another run.')
         found.warnings += [f'{its_uses[0][0]}: "{run.name}": {warning}' for warning in run.warnings]
         for key, use in its_uses:
@@ -114,11 +132,24 @@ def _in_mau(spectrum: Spectrum) -> Spectrum:
     return Spectrum(spectrum.wavelengths_nm, spectrum.mau * (200 / top))
 
 
+def _held_noise(name: str, held: BackgroundKeys, use: NoiseKeys) -> NoiseSet:
+    rows = _chosen(np.array(held.time_min), use)
+    if rows.sum() < 2:
+        raise MethodError(
+            f'{rows.sum()} spectra of "{name}" are left. Widen between_min or narrow exclude_min.'
+        )
+    time_min, counts, mau = (np.array(values)[rows] for values in (held.time_min, held.frames, held.mau))
+    noise = Noise(int(counts.sum()), np.average(mau, 0, counts), np.cov(mau.T, fweights=counts))
+    return NoiseSet(name, np.array(held.nm), noise, Frames(time_min, mau), mau.max(axis=0))
+
+
 def _refuse_target_in_noise(keys: MethodKeys, folder: Path) -> None:
     for name, trace in keys.traces.items():
         if not isinstance(trace, SbcKeys) or (peak := keys.spectra[trace.target].between_min) is None:
             continue
         for noise in noise_sets(trace):
+            if noise.background is not None:
+                continue
             same_run = _place(noise, folder) == _place(keys.spectra[trace.target], folder)
             if same_run and _chosen(np.linspace(*peak, 101)[1:-1], noise).any():
                 raise MethodError(
@@ -128,24 +159,18 @@ def _refuse_target_in_noise(keys: MethodKeys, folder: Path) -> None:
                 )
 
 
-def _take(found: References, key: str, use: RunKeys, run: Recording, keys: MethodKeys) -> None:
-    axis = run.header.wavelengths_nm
+def _take(found: References, key: str, use: RunKeys, run: SpooledRun, keys: MethodKeys) -> None:
+    axis = run.wavelengths_nm
     if isinstance(use, SpectrumKeys):
         assert use.between_min is not None
         used = _window(run, use.between_min, "between_min")
         mau = used.mean(axis=0) - _background(run, use, found.blank)
         found.spectra[key.removeprefix("spectra.")] = Spectrum(axis, mau)
+        tops = used.max(axis=0)
     elif isinstance(use, NoiseKeys):
-        rows = _chosen(run.frames.time_min, use)
-        used = run.frames.mau[rows]
-        if len(used) < 2:
-            raise MethodError(
-                f"{len(used)} frames are left: {_extent(run)}. Widen between_min or narrow exclude_min."
-            )
         if use not in found.noise:
-            found.noise[use] = NoiseSet(
-                run.name, axis, Noise.of(used), _outline(run.frames.time_min[rows], used)
-            )
+            found.noise[use] = _noise_set(run, np.flatnonzero(_chosen(run.time_min, use)))
+        tops = found.noise[use].tops_mau
     else:
         found.blank = run
         return
@@ -158,7 +183,7 @@ def _take(found: References, key: str, use: RunKeys, run: Recording, keys: Metho
                 f"{key}: it hardly stands out from its background. "
                 "Put between_min on the peak and background_min on quiet baseline."
             )
-    tops = np.where(inside, used.max(axis=0), -np.inf)
+    tops = np.where(inside, tops, -np.inf)
     if tops.max() > keys.linear_limit_mau:
         found.warnings.append(
             f'{key}: "{run.name}" reaches {tops.max():.0f} mAU at {axis[tops.argmax()]:g} nm, above the '
@@ -167,13 +192,13 @@ def _take(found: References, key: str, use: RunKeys, run: Recording, keys: Metho
         )
 
 
-def _background(run: Recording, use: SpectrumKeys, blank: Recording | None) -> Array:
-    axis = run.header.wavelengths_nm
+def _background(run: SpooledRun, use: SpectrumKeys, blank: SpooledRun | None) -> Array:
+    axis = run.wavelengths_nm
     if use.background_min is not None:
         background: Array = _window(run, use.background_min, "background_min").mean(axis=0)
     elif blank is None or use.between_min is None:
         background = np.zeros(len(axis))
-    elif np.array_equal(blank.header.wavelengths_nm, axis):
+    elif np.array_equal(blank.wavelengths_nm, axis):
         background = _window(blank, use.between_min, "between_min").mean(axis=0)
     else:
         raise MethodError(
@@ -182,15 +207,14 @@ def _background(run: Recording, use: SpectrumKeys, blank: Recording | None) -> A
     return background
 
 
-def _window(run: Recording, span: tuple[float, float], key: str) -> Array:
-    mau: Array = run.frames.mau[_between(run.frames.time_min, span)]
-    if not len(mau):
+def _window(run: SpooledRun, span: tuple[float, float], key: str) -> Array:
+    if not len(rows := np.flatnonzero(_between(run.time_min, span))):
         raise MethodError(f"{key} = {list(span)} holds no frame: {_extent(run)}. Correct or widen it.")
-    return mau
+    return run.spectra(rows)
 
 
-def _extent(run: Recording) -> str:
-    times = run.frames.time_min
+def _extent(run: SpooledRun) -> str:
+    times = run.time_min
     return f'"{run.name}" has {len(times)} frames from {times[0]:.3f} to {times[-1]:.3f} min'
 
 
@@ -208,7 +232,19 @@ def _chosen(time_min: Array, noise: NoiseKeys) -> NDArray[np.bool_]:
     return rows
 
 
-def _outline(time_min: Array, mau: Array) -> Frames:
-    starts = np.arange(0, len(mau), -(-len(mau) // _OUTLINE_FRAMES))
-    sizes = np.diff(starts, append=len(mau))
-    return Frames(time_min[starts + sizes // 2], np.add.reduceat(mau, starts) / sizes[:, None])
+def _noise_set(run: SpooledRun, rows: Rows) -> NoiseSet:
+    if len(rows) < 2:
+        raise MethodError(
+            f"{len(rows)} frames are left: {_extent(run)}. Widen between_min or narrow exclude_min."
+        )
+    bunch = -(-len(rows) // _OUTLINE_FRAMES)
+    noise, sums, tops = None, [], []
+    for mau in run.blocks(rows, bunch):
+        noise = Noise.of(mau) if noise is None else Noise.pool([noise, Noise.of(mau)])
+        sums.append(np.add.reduceat(mau, np.arange(0, len(mau), bunch)))
+        tops.append(mau.max(axis=0))
+    assert noise is not None
+    starts = np.arange(0, len(rows), bunch)
+    sizes = np.diff(starts, append=len(rows))
+    outline = Frames(run.time_min[rows[starts + sizes // 2]], np.concatenate(sums) / sizes[:, None])
+    return NoiseSet(run.name, run.wavelengths_nm, noise, outline, np.max(tops, axis=0))

@@ -1,5 +1,7 @@
 """The weights of an `sbc` trace, or the reason why there can be none."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pdalive.chemometrics.resample import resampling_matrix, resolved_directions
@@ -16,7 +18,7 @@ from pdalive.errors import MethodError
 from pdalive.frames import Array
 from pdalive.method.axis import Range
 from pdalive.method.references import NoiseSet, References
-from pdalive.method.schema import SbcKeys, noise_sets, removed
+from pdalive.method.schema import NoiseKeys, SbcKeys, removed
 
 # Two measurements of one compound's spectrum differ by up to about this share.
 _LEAST_SELECTIVITY = 0.01
@@ -24,15 +26,36 @@ _DOUBTFUL_GAIN = 50.0
 _DOUBTFUL_LEAK = 0.1
 
 
+@dataclass(frozen=True, eq=False)
+class RangeNoise:
+    """A trace's noise sets on a run's range, in the directions of `basis`."""
+
+    basis: Array
+    """Shape (wavelengths, directions): the weights hold no finer detail than the noise was measured with."""
+    pooled: Noise | None
+    detector_mau: float
+    outlines: list[tuple[NoiseSet, Array]]
+
+
+def noise_on_range(span: Range, references: References, *entries: NoiseKeys) -> RangeNoise:
+    if not entries:
+        return RangeNoise(np.eye(len(span.wavelengths_nm)), None, 0.0, [])
+    sets = [references.noise[entry] for entry in entries]
+    onto_run = [(s, resampling_matrix(s.wavelengths_nm, span.wavelengths_nm)) for s in sets]
+    basis = min((resolved_directions(m) for _, m in onto_run), key=lambda b: b.shape[1])
+    return RangeNoise(
+        basis,
+        Noise.pool([s.noise.through(basis.T @ m) for s, m in onto_run]),
+        min(detector_noise_mau(s.outline.mau @ m.T) for s, m in onto_run),
+        [(s, s.outline.mau @ (m.T @ basis)) for s, m in onto_run],
+    )
+
+
 def sbc_trace(
-    name: str, keys: SbcKeys, span: Range, references: References, warnings: list[str]
+    name: str, keys: SbcKeys, span: Range, noise: RangeNoise, warnings: list[str]
 ) -> tuple[Trace, Array, float]:
     """The trace, its weights on `span`, and the mean noise through them. Adds to `warnings`."""
-    key, axis = f"traces.{name}", span.wavelengths_nm
-    sets = [references.noise[entry] for entry in noise_sets(keys)]
-    onto_run = [resampling_matrix(s.wavelengths_nm, axis) for s in sets]
-    # The weights may hold no finer detail than the noise was measured with.
-    basis = min(map(resolved_directions, onto_run), key=lambda b: b.shape[1], default=np.eye(len(axis)))
+    key, basis = f"traces.{name}", noise.basis
     height_mau = span.heights_mau[keys.target]
     target = basis.T @ span.spectra[keys.target]
     remove = [basis.T @ span.spectra[other] for other in removed(keys)]
@@ -45,14 +68,10 @@ def sbc_trace(
             "or separate them on the column."
         )
     covariance, mean, ridge = None, np.zeros(len(target)), 0.0
-    if sets:
-        noise = Noise.pool([s.noise.through(basis.T @ m) for s, m in zip(sets, onto_run, strict=True)])
-        covariance, mean = noise.covariance, noise.mean
+    if noise.pooled is not None:
+        covariance, mean = noise.pooled.covariance, noise.pooled.mean
         if keys.ridge is None:
-            detector_mau = min(
-                detector_noise_mau(s.outline.mau @ m.T) for s, m in zip(sets, onto_run, strict=True)
-            )
-            ridge = default_ridge(target, covariance, remove, detector_mau)
+            ridge = default_ridge(target, covariance, remove, noise.detector_mau)
         else:
             ridge = keys.ridge * np.trace(covariance)
     sigma_y = keys.sigma_y_mau and keys.sigma_y_mau / height_mau
@@ -61,8 +80,7 @@ def sbc_trace(
     except ValueError:
         raise MethodError(f"{key}: the noise does not vary enough to be inverted. Leave ridge out.") from None
     gain = float(np.linalg.norm(weights) * np.linalg.norm(target)) / height_mau
-    for noise_set, matrix in zip(sets, onto_run, strict=True):
-        outline = noise_set.outline.mau @ (matrix.T @ basis)
+    for noise_set, outline in noise.outlines:
         if (row := find_target(target, outline, remove)) is None:
             warnings += _leaks(key, keys.target, noise_set, outline @ weights / height_mau)
             continue
