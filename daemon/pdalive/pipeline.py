@@ -87,8 +87,8 @@ class Pipeline:
         values: Array = np.einsum("fw,tw->ft", np.ascontiguousarray(frames.mau), self._weights)
         values -= self.method.offsets
         if self._blank is not None and self.method.blank_time_min is not None:
-            for column, blank in enumerate(self._blank):
-                values[:, column] -= np.interp(frames.time_min, self.method.blank_time_min, blank)
+            known_min = self.method.blank_time_min
+            values -= np.array([np.interp(frames.time_min, known_min, blank) for blank in self._blank]).T
         return values
 
     def _kernels(self, step_s: float) -> list[Array]:

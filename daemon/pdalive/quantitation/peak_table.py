@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import chain, islice
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from pdalive.quantitation.frame_checks import FrameChecks, Notice
 from pdalive.reports import PeakReport, Results
 
 # Live samples come one by one, and looking for peaks after each would cost more than all else.
+# A look is taken in steps, spread over this time, so that no frame waits for all the traces.
 _LOOK_EVERY_S = 0.25
 _ALARMING_SNR, _ALARMING_SHARE = 10, 0.05
 _ALARMS = ("unknown_interferent", "spectrum_shifted")
@@ -35,6 +37,8 @@ class PeakTable:
         self._assignment = Assignment(method, calibrations)
         self._raw: list[Array] = []
         self._denoised: list[Samples] = []
+        self._looking: Iterator[list[PeakReport]] = iter(())
+        self._denoised_min = -math.inf
         self._unchecked: list[deque[Measured]] = [deque() for _ in method.traces]
         self._counts = [0] * len(method.traces)
         self._doubts: dict[tuple[str, int], str] = {}
@@ -77,40 +81,42 @@ class PeakTable:
         if not len(denoised):
             return []
         self._denoised.append(denoised)
-        if 60 * (denoised.time_min[-1] - self._denoised[0].time_min[0]) < _LOOK_EVERY_S:
-            return []
-        self._find()
-        return self._report(ended=False)
+        now_min = float(denoised.time_min[-1])
+        share, self._denoised_min = 60 * (now_min - self._denoised_min) / _LOOK_EVERY_S, now_min
+        if share >= 1:
+            steps = [*self._looking, *self._look(*self._take_samples(), ended=False)]
+        else:
+            steps = list(islice(self._looking, math.ceil(share * len(self._finders))))
+            if not steps and 60 * (now_min - self._denoised[0].time_min[0]) >= _LOOK_EVERY_S:
+                self._looking = self._look(*self._take_samples(), ended=False)
+        return self._give(steps)
 
     def finish(self, denoised: Samples) -> tuple[list[PeakReport], Results]:
         self._denoised.append(denoised)
-        self._find()
-        for finder, unchecked in zip(self._finders, self._unchecked, strict=True):
-            unchecked.extend(finder.finish())
-        return self._report(ended=True), self._assignment.results()
+        steps = [*self._looking, *self._look(*self._take_samples(), ended=True)]
+        return self._give(steps), self._assignment.results()
 
-    def _find(self) -> None:
-        time_min = np.concatenate([block.time_min for block in self._denoised])
-        if not len(time_min):
-            return
-        denoised = np.concatenate([block.values for block in self._denoised]).T.copy()
-        held = np.concatenate(self._raw)
-        raw = held[: len(time_min)].T.copy()
-        self._raw, self._denoised = [held[len(time_min) :]], []
-        for column, finder in enumerate(self._finders):
-            self._unchecked[column].extend(finder.feed(time_min, raw[column], denoised[column]))
+    def _give(self, steps: list[list[PeakReport]]) -> list[PeakReport]:
+        given = list(chain.from_iterable(steps))
+        self._peaks += given
+        return given
 
-    def _report(self, ended: bool) -> list[PeakReport]:
+    def _look(self, time_min: Array, raw: Array, denoised: Array, ended: bool) -> Iterator[list[PeakReport]]:
+        """Yields after each costly step, with the peaks that it gave."""
         # The spectra beside a peak are its background, so they must be in before it is checked.
         checkable_min = math.inf if ended else self._span_min[1] - self._method.denoise.peak_width_s / 60
-        given, final_min = [], []
-        for column, (trace, unchecked) in enumerate(zip(self._method.traces, self._unchecked, strict=True)):
+        final_min = []
+        for column, trace in enumerate(self._method.traces):
+            finder, unchecked = self._finders[column], self._unchecked[column]
+            unchecked.extend(finder.feed(time_min, raw[column], denoised[column]))
+            if ended:
+                unchecked.extend(finder.finish())
+            yield []
             while unchecked and unchecked[0].baseline_min[1] <= checkable_min:
                 peak = self._checked(column, found := unchecked.popleft())
-                if not self._assignment.hold(peak, found.settled_min):
-                    given.append(peak)
+                if not (held := self._assignment.hold(peak, found.settled_min)):
                     self._sound(peak, self._stands_out(trace, peak))
-            finder = self._finders[column]
+                yield [] if held else [peak]
             final_min.append(
                 min([math.inf if ended else finder.horizon_min, *(p.baseline_min[0] for p in unchecked)])
             )
@@ -118,14 +124,20 @@ class PeakTable:
                 trace.name, final_min[-1], (unchecked[0] if unchecked else finder).settled_min
             )
         for window in self._assignment.decided(self._span_min):
-            given += window
             for peak in window:
                 self._sound(peak, peak.analyte is not None or not any(other.analyte for other in window))
+            yield window
         self._checks.forget_before(min(final_min))
         if self._purity is not None and not ended:
             self._purity.forget_before(min(final_min))
-        self._peaks += given
-        return given
+
+    def _take_samples(self) -> tuple[Array, Array, Array]:
+        """The times that are new to the finders; their raw and denoised values, shape (traces, samples)."""
+        time_min = np.concatenate([block.time_min for block in self._denoised])
+        denoised = np.concatenate([block.values for block in self._denoised]).T.copy()
+        held = np.concatenate(self._raw) if self._raw else denoised.T
+        self._raw, self._denoised = [held[len(time_min) :]], []
+        return time_min, held[: len(time_min)].T.copy(), denoised
 
     def _checked(self, column: int, peak: Measured) -> PeakReport:
         trace, number = self._method.traces[column], self._counts[column]
