@@ -91,3 +91,18 @@ def test_gap_that_could_hide_a_peak_is_noticed(gap_s, codes):
     frames = flat(100)
     frames.time_min[50:] += gap_s / 60
     assert [notice.code for notice in run(METHOD, frames, cuts=[50])[2]] == codes
+
+
+@pytest.mark.parametrize("sizes", [(1,), (1, 1, 1, 1, 1, 1, 1, 40), (3, 13, 2)])
+def test_every_peak_is_given_once_however_a_search_is_spread_over_frames(sizes):
+    time_s = np.arange(5000) / 50
+    peaks = sum(100 * np.exp(-0.5 * (time_s - apex_s) ** 2) for apex_s in (30, 50, 70, 90))
+    mau = np.outer(peaks, [0, 1, 0]) + np.random.default_rng(1).normal(0, 0.01, (5000, 3))
+    frames, whole, live = Frames(time_s / 60, mau), Pipeline(METHOD, 0.02), Pipeline(METHOD, 0.02)
+    whole.feed(frames)
+    whole.finish()
+    cuts = np.cumsum(np.resize(sizes, 5000))
+    outputs = [live.feed(frames[a:b]) for a, b in pairwise([0, *cuts[cuts < 5000], 5000])]
+    given = [peak for output in (*outputs, live.finish()) for peak in output.peaks]
+    assert sorted(given, key=lambda peak: (peak.trace, peak.number)) == live.peaks == whole.peaks
+    assert [60 * peak.retention_min for peak in live.peaks] == pytest.approx([30, 50, 70, 90] * 2, abs=0.05)
