@@ -1,5 +1,6 @@
 import struct
 import zlib
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -39,9 +40,9 @@ def test_decimals_come_back_even_where_differences_overflow(counts, decimals):
 
 def test_block_can_be_read_as_the_manual_says():
     frames = Frames(np.array([0.1, 0.2, 0.35]), np.array([[1.5, -2.25], [3.0, 4.0], [0.01, 900.0]]))
-    blob = encode_frames(frames)
-    assert struct.unpack_from("<BBII", blob) == (1, 2, 3, 2)
-    body = np.frombuffer(zlib.decompress(blob[10:]), np.uint8)
+    whole = zlib.decompress(encode_frames(frames))
+    assert struct.unpack_from("<BBII", whole) == (1, 2, 3, 2)
+    body = np.frombuffer(whole[10:], np.uint8)
     zigzag = body[24:].reshape(4, -1).T.copy().view("<u4").astype(np.int64).reshape(3, 2)
     counts = np.where(zigzag % 2, -(zigzag + 1) // 2, zigzag // 2).cumsum(0).cumsum(1)
     assert counts.tolist() == [[150, -225], [300, 400], [1, 90000]]
@@ -51,6 +52,18 @@ def test_block_can_be_read_as_the_manual_says():
 def test_damaged_block_is_refused(damage):
     with pytest.raises(StoreError, match="damaged"):
         decode_frames(damage(encode_frames(Frames(np.arange(3.0), np.ones((3, 2))))))
+
+
+@pytest.mark.parametrize("divisor", [1000, 7], ids=["decimal", "float"])
+def test_no_flipped_bit_changes_a_block_unseen(divisor):
+    frames = Frames(np.arange(6) / 600, np.random.default_rng(0).integers(-9000, 9000, (6, 5)) / divisor)
+    blob = encode_frames(frames)
+    for bit in range(8 * len(blob)):
+        damaged = bytearray(blob)
+        damaged[bit // 8] ^= 1 << bit % 8
+        with suppress(StoreError):
+            back = decode_frames(bytes(damaged))
+            assert np.array_equal(back.mau, frames.mau) and np.array_equal(back.time_min, frames.time_min)
 
 
 @pytest.mark.parametrize("name", ["mix_005", "mix_003", "mix_test_017", "CAF_test_007", "GR_opt_EF"])

@@ -27,7 +27,8 @@ def encode_frames(frames: Frames) -> bytes:
         planes += _planes(np.ascontiguousarray(frames.mau, dtype="<f8"))
     # Noise holds no repeated strings to search for, and each byte plane wants its own Huffman table.
     packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    parts = [_HEAD.pack(layout, decimals, *frames.mau.shape)]
+    # The head goes into the stream, so that zlib's checksum covers it.
+    parts = [packer.compress(_HEAD.pack(layout, decimals, *frames.mau.shape))]
     for plane in planes:
         parts.append(packer.compress(plane))
         if len(plane) > 1024:
@@ -37,8 +38,9 @@ def encode_frames(frames: Frames) -> bytes:
 
 def decode_frames(blob: bytes) -> Frames:
     try:
-        layout, decimals, count, width = _HEAD.unpack_from(blob)
-        body = memoryview(zlib.decompress(blob[_HEAD.size :]))
+        whole = memoryview(zlib.decompress(blob))
+        layout, decimals, count, width = _HEAD.unpack_from(whole)
+        body = whole[_HEAD.size :]
         bits = _unzigzag(_from_planes(body[: 8 * count], "<i8"))
         time_min = bits.cumsum().cumsum().view("<f8")
         if layout == _FLOAT:

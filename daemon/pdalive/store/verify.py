@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
@@ -14,8 +13,6 @@ from pdalive.errors import PdaliveError, StoreError
 from pdalive.formats import open_shared, run_file
 from pdalive.store.codec import decode_frames
 from pdalive.store.connection import connect_read_only, explained, steps_missing
-
-_MOST_LINES = 100
 
 SourceState = Literal["same", "changed", "missing", "unreadable", "replaced", "unchecked"]
 
@@ -107,22 +104,12 @@ def _checksum(path: Path) -> str:
 
 
 def _structure(db: sqlite3.Connection) -> Iterator[Damage]:
-    # Without its usual limit of 100 lines, which false ones could fill.
-    lines = dict.fromkeys(row[0] for row in db.execute("PRAGMA integrity_check(2147483647)"))
-    true = [line for line in lines if line != "ok" and not _is_false_null(db, line)]
-    yield from (Damage(f"SQLite: {line}.") for line in true[:_MOST_LINES])
+    lines = dict.fromkeys(row[0] for row in db.execute("PRAGMA integrity_check"))
+    yield from (Damage(f"SQLite: {line}.") for line in lines if line != "ok")
     for table, parent, rows in db.execute(
         'SELECT "table", parent, count(*) FROM pragma_foreign_key_check GROUP BY 1, 2'
     ):
         yield Damage(f"{rows} rows of {table} refer to rows of {parent} that are not there.")
-
-
-def _is_false_null(db: sqlite3.Connection, line: str) -> bool:
-    """SQLite 3.40 finds NULLs that are not there in a WITHOUT ROWID table whose key does not come first."""
-    if not (found := re.fullmatch(r"NULL value in (\w+)\.(\w+)", line)):
-        return False
-    # "IS NULL" would be answered from the column's declaration, without a look at the rows.
-    return not db.execute(f"SELECT 1 FROM [{found[1]}] WHERE quote([{found[2]}]) = 'NULL'").fetchone()
 
 
 def _blocks(db: sqlite3.Connection, run: sqlite3.Row) -> Iterator[str]:
