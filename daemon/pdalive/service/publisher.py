@@ -1,6 +1,5 @@
 """The PUB socket. It never waits: a subscriber that falls too far behind loses messages, and no other."""
 
-from collections import deque
 from collections.abc import Sequence
 
 import zmq
@@ -9,9 +8,9 @@ from pdalive.frames import Frames, Samples
 from pdalive.protocol import FrameBlock, Message, TraceDenoised, TraceRaw, encode
 from pdalive.service.sockets import Socket
 
-# ZeroMQ counts messages, not bytes. A backlog's `frames` are large, so their bytes are counted here.
-_LARGE_BYTES = 8192
-_WAITING_BYTES = 48 * 2**20
+# ZeroMQ's queues count messages, not bytes. So blocks are cut to this size, which bounds a queue's memory.
+_MESSAGE_BYTES = 32 * 1024
+_NUMBER_BYTES = 24  # in JSON, with its comma
 
 
 def trace_block(
@@ -35,34 +34,25 @@ class Publisher:
     def __init__(self, socket: Socket, instrument: str) -> None:
         self._socket = socket
         self.instrument = instrument
-        self._unsent: deque[tuple[zmq.MessageTracker, int]] = deque()
-        self._unsent_bytes = 0
 
-    def send(self, message: Message) -> None:
-        topic, body = encode(message)
-        self._socket.send(topic, zmq.SNDMORE)
-        self._socket.send(body)
+    def send(self, message: Message, *data: bytes) -> None:
+        *parts, last = *encode(message), *data
+        for part in parts:
+            self._socket.send(part, zmq.SNDMORE)
+        self._socket.send(last)
 
     def samples(
         self, kind: type[TraceRaw | TraceDenoised], run: str, names: Sequence[str], samples: Samples
     ) -> None:
-        if len(samples):
-            self.send(trace_block(kind, self.instrument, run, names, samples))
+        for rows in _pieces(len(samples), _NUMBER_BYTES * (1 + len(names))):
+            piece = Samples(samples.start + rows.start, samples.time_min[rows], samples.values[rows])
+            self.send(trace_block(kind, self.instrument, run, names, piece))
 
     def frames(self, run: str, start: int, frames: Frames) -> None:
-        while self._unsent and self._unsent[0][0].done:
-            self._unsent_bytes -= self._unsent.popleft()[1]
-        large = 4 * frames.mau.size > _LARGE_BYTES
-        if large and self._unsent_bytes > _WAITING_BYTES:
-            return
-        block, data = frame_block(self.instrument, run, start, frames)
-        for part in encode(block):
-            self._socket.send(part, zmq.SNDMORE)
-        if large:
-            tracked = zmq.Frame(data, track=True, copy=False)
-            self._socket.send(tracked)
-            if tracked.tracker is not None:
-                self._unsent.append((tracked.tracker, len(data)))
-                self._unsent_bytes += len(data)
-        else:
-            self._socket.send(data)
+        for rows in _pieces(len(frames), _NUMBER_BYTES + 4 * frames.mau.shape[1]):
+            self.send(*frame_block(self.instrument, run, start + rows.start, frames[rows]))
+
+
+def _pieces(rows: int, row_bytes: int) -> list[slice]:
+    most = max(_MESSAGE_BYTES // row_bytes, 1)
+    return [slice(start, start + most) for start in range(0, rows, most)]

@@ -19,7 +19,7 @@ log = logging.getLogger("pdalive")
 
 Socket = zmq.Socket[bytes]
 
-_QUEUE_MESSAGES = 10_000
+_QUEUE_MESSAGES = 2000
 _QUEUE_REPLIES = 8
 _PART_BYTES = 4096
 # A port is free a moment after it is given up.
