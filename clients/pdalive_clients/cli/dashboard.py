@@ -34,7 +34,9 @@ def stop_signal() -> Callable[[], bool]:
     """Gives a function that tells whether Ctrl-C, or a request to end, has come since."""
     # A handler may interrupt the holder of any lock, so it cannot set an Event.
     received: list[int] = []
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+    # A closed terminal ends it tidily too, except under nohup.
+    hangs_up = hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK", *["SIGHUP"] * hangs_up):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda number, _: received.append(number))
     return lambda: bool(received)

@@ -20,9 +20,7 @@ class HeldRun:
     def __init__(self, start: RunStart, version: int | None = 1) -> None:
         self.start, self.version = start, version
         self.end: RunEnd | None = None
-        self.revision = 0
-        """Counts its changes."""
-        self.changed_at_s = time.monotonic()
+        self.revision, self.changed_at_s = 0, time.monotonic()
         self._denoised, self._head = Trail(list(start.traces)), Trail(list(start.traces))
         self._peaks: list[PeakReport] = []
         self._lock = threading.Lock()
@@ -54,8 +52,7 @@ class HeldRun:
                     self._peaks.append(message)
                 case RunEnd():
                     self.end = message
-            self.revision += 1
-            self.changed_at_s = time.monotonic()
+            self.revision, self.changed_at_s = self.revision + 1, time.monotonic()
 
     def span_min(self) -> tuple[float, float] | None:
         with self._lock:

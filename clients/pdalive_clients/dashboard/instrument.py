@@ -35,6 +35,7 @@ class Instrument:
         self._heartbeat: Heartbeat | None = None
         self._alarms: list[Event] = []
         self._recalled = False
+        self._open_when_lost: list[str] = []
         self._changes = 0
         self._stop = threading.Event()
         self._subscriber = Subscriber(address)
@@ -101,6 +102,8 @@ class Instrument:
         spotlight = self.spotlight
         if isinstance(message, Connection):
             self.alive, self._recalled = message.alive, False
+            if not message.alive:
+                self._open_when_lost = [key for key, run in spotlight.runs.items() if run.end is None]
             self._changes += 1
         elif isinstance(message, Heartbeat):
             self._heartbeat = message
@@ -115,9 +118,10 @@ class Instrument:
             self._alarms = [Event(0, now, "alarm", *said), *others][:_ALARMS_KEPT]
         elif isinstance(message, RunStart):
             run = spotlight.runs.get(message.run)
-            if run is None and message.resumed_at:
+            if not message.resumed_at:
+                run = HeldRun(message)
+            elif run is None or run.version != 1:
                 run = self._with_remote(lambda remote: _as_published(remote, message.run))
-            run = run or HeldRun(message)
             run.take(message)
             spotlight.put(run)
             self._changes += 1
@@ -128,9 +132,16 @@ class Instrument:
                 self._changes += 1
 
     def _recall(self, remote: Remote) -> None:
-        """What happened before the dashboard was listening."""
+        """What happened while the dashboard was not listening."""
+        for key in self._open_when_lost:
+            try:
+                remote.ask(GetRun(key), RunReply)
+            except QueryError:
+                # The daemon has another database now, so this run will never end.
+                self.spotlight.forget(key)
         self._alarms = remote.ask(ListEvents("alarm", _ALARMS_KEPT), EventsReply).events
-        ended = [] if self.spotlight.shown else [r for r in remote.runs(limit=5) if r.status != "running"]
+        known = self.spotlight.shown and self.spotlight.last_length_min
+        ended = [] if known else [run for run in remote.runs(limit=5) if run.status != "running"]
         if ended and ended[0].id not in self.spotlight.runs:
             run = HeldRun.stored(remote, remote.ask(GetRun(ended[0].id), RunReply))
             self.spotlight.runs = {ended[0].id: run} | self.spotlight.runs

@@ -27,6 +27,11 @@ class Spotlight:
         kept = {key: each for key, each in others.items() if key == self.shown or not (run.end and each.end)}
         # Other threads read the dict, so it is replaced and never changed.
         self.runs = kept | {run.start.run: run}
+        self.shown = self.shown or run.start.run
+
+    def forget(self, run: str) -> None:
+        self.runs = {key: each for key, each in self.runs.items() if key != run}
+        self.shown = None if self.shown == run else self.shown
 
     def review(self, now_s: float, backlog: int) -> None:
         """At each heartbeat."""

@@ -8,7 +8,9 @@ import { figure, spaced, when } from "./words.js";
 async function responseOf(context, { analyte, response, points }) {
   const name = spaced(response[0].toUpperCase() + response.slice(1));
   if (!["area", "height"].includes(response)) return { name, unit: null };
-  const run = await context.get(`runs/${encodeURIComponent(points[0].run)}/traces`, { bins: 10 }).catch(() => null);
+  const run = await context
+    .get(`runs/${encodeURIComponent(points[0].run)}/traces`, { bins: 10 })
+    .catch(() => null);
   const result = run?.end?.results[analyte];
   if (!result || result.response !== points[0].response) return { name, unit: null };
   if (result.response !== result[response]) return { name: `${name} ratio`, unit: null };
@@ -18,7 +20,10 @@ async function responseOf(context, { analyte, response, points }) {
 const titled = (name, unit) => (unit ? `${name} (${unit})` : name);
 
 function drawLine(plot, { points, slope, intercept, unit, standard_addition }, response) {
-  const ends = [standard_addition ? Math.min(-intercept / slope, 0) : 0, Math.max(...points.map((p) => p.concentration))];
+  const ends = [
+    standard_addition ? Math.min(-intercept / slope, 0) : 0,
+    Math.max(...points.map((p) => p.concentration)),
+  ];
   const markers = (key, yaxis) => ({
     x: points.map((point) => point.concentration),
     y: points.map((point) => point[key]),
@@ -30,38 +35,68 @@ function drawLine(plot, { points, slope, intercept, unit, standard_addition }, r
       symbol: points.map((point) => (point.outlier ? "diamond" : "circle")),
     },
     hoverinfo: "text",
-    hovertext: points.map((point) => plain(`${point.name}: ${figure(point[key])}${point.outlier ? ", outlier" : ""}`)),
+    hovertext: points.map((point) =>
+      plain(`${point.name}: ${figure(point[key])}${point.outlier ? ", outlier" : ""}`),
+    ),
   });
   const line = { x: ends, y: ends.map((x) => intercept + slope * x), mode: "lines", hoverinfo: "skip" };
   const reach = 1.3 * Math.max(...points.map((point) => Math.abs(point.residual))) || 1;
-  draw(plot, [{ ...line, line: { color: colour("muted"), width: 1.5 } }, markers("response", "y"), markers("residual", "y2")], {
-    margin: { l: 72, r: 12, t: 10, b: 44 },
-    xaxis: axis(titled(standard_addition ? "Added" : "Concentration", unit), { anchor: "y2" }),
-    yaxis: axis(titled(response.name, response.unit), { domain: [0.32, 1] }),
-    yaxis2: axis(titled("Residual", response.unit), { domain: [0, 0.26], range: [-reach, reach], zerolinecolor: colour("muted") }),
-  });
+  draw(
+    plot,
+    [
+      { ...line, line: { color: colour("muted"), width: 1.5 } },
+      markers("response", "y"),
+      markers("residual", "y2"),
+    ],
+    {
+      margin: { l: 72, r: 12, t: 10, b: 44 },
+      xaxis: axis(titled(standard_addition ? "Added" : "Concentration", unit), { anchor: "y2" }),
+      yaxis: axis(titled(response.name, response.unit), { domain: [0.32, 1] }),
+      yaxis2: axis(titled("Residual", response.unit), {
+        domain: [0, 0.26],
+        range: [-reach, reach],
+        zerolinecolor: colour("muted"),
+      }),
+    },
+  );
 }
 
 function merits(line, response) {
-  const interval = (ends) => ends && el("div", { class: "muted small" }, `95%: ${figure(ends[0])} to ${figure(ends[1])}`);
+  const interval = (ends) =>
+    ends && el("div", { class: "muted small" }, `95%: ${figure(ends[0])} to ${figure(ends[1])}`);
   const inUnit = (value, digits = 3) => (value == null ? "–" : `${figure(value, digits)} ${line.unit}`);
   const unit = response.unit ?? "";
   const rows = [
-    line.standard_addition && ["In the sample", [inUnit(line.sample_concentration, 4), interval(line.sample_interval)]],
+    line.standard_addition && [
+      "In the sample",
+      [inUnit(line.sample_concentration, 4), interval(line.sample_interval)],
+    ],
     ["Slope", [`${figure(line.slope, 5)} ${unit} per ${line.unit}`, interval(line.slope_interval)]],
-    ["Intercept", line.through_zero ? "through zero" : [`${figure(line.intercept)} ${unit}`, interval(line.intercept_interval)]],
+    [
+      "Intercept",
+      line.through_zero
+        ? "through zero"
+        : [`${figure(line.intercept)} ${unit}`, interval(line.intercept_interval)],
+    ],
     ["R²", line.r2 == null ? "–" : (Math.floor(line.r2 * 1e6) / 1e6).toFixed(6)],
     ["LOD, LOQ by ICH Q2", `${inUnit(line.lod_ich)}, ${inUnit(line.loq_ich)}`],
     ["LOD, LOQ by S/N", `${inUnit(line.lod_snr)}, ${inUnit(line.loq_snr)}`],
     ["Weights", line.weights.replace("x2", "x²")],
   ];
   const row = ([name, value]) => el("tr", {}, el("td", {}, name), el("td", { class: "number" }, value));
-  return [el("h2", {}, "Figures of merit"), line.warnings.map((text) => notice(text)), el("table", {}, rows.filter(Boolean).map(row))];
+  return [
+    el("h2", {}, "Figures of merit"),
+    line.warnings.map((text) => notice(text)),
+    el("table", {}, rows.filter(Boolean).map(row)),
+  ];
 }
 
 function standards({ points, slope, unit }, context) {
   const rows = points.map((point) => [
-    [el("a", { href: context.link("runs", { run: point.run }) }, point.name), point.outlier && el("div", { class: "flag" }, "outlier")],
+    [
+      el("a", { href: context.link("runs", { run: point.run }) }, point.name),
+      point.outlier && el("div", { class: "flag" }, "outlier"),
+    ],
     figure(point.concentration),
     figure(point.response, 5),
     point.concentration ? `${(100 + (100 * point.residual) / slope / point.concentration).toFixed(1)}%` : "–",
@@ -75,7 +110,12 @@ export function mount(root, context) {
   const plot = plotArea("Calibration line and residuals", { class: "line" });
   const [figures, points] = [0, 1].map(() => el("section", { class: "card" }));
   const chart = el("section", { class: "card chart" }, el("div", { class: "row" }, choice, about), plot);
-  const page = el("div", { class: "run wide", hidden: true }, chart, el("div", { class: "column scrolling" }, figures, points));
+  const page = el(
+    "div",
+    { class: "run wide", hidden: true },
+    chart,
+    el("div", { class: "column scrolling" }, figures, points),
+  );
   const nothing = el("div", { class: "nothing" });
   let lines = [];
 
@@ -85,7 +125,11 @@ export function mount(root, context) {
     const response = await responseOf(context, line);
     if (String(line.id) !== choice.value) return;
     const newer = lines.some(({ analyte, version }) => analyte === line.analyte && version > line.version);
-    fill(about, `method ${line.method} · ${when(line.created_at)} `, newer && el("span", { class: "badge warn" }, "a newer one exists"));
+    fill(
+      about,
+      `method ${line.method} · ${when(line.created_at)} `,
+      newer && el("span", { class: "badge warn" }, "a newer one exists"),
+    );
     fill(figures, merits(line, response));
     fill(points, standards(line, context));
     drawLine(plot, line, response);
@@ -96,13 +140,20 @@ export function mount(root, context) {
     try {
       lines = await context.get("calibrations");
       const command = el("code", {}, "pdalive calibrate");
-      fill(nothing, !lines.length && empty("No calibration yet", "Inject standards, list them in a CSV file and run ", command, "."));
+      fill(
+        nothing,
+        !lines.length &&
+          empty("No calibration yet", "Inject standards, list them in a CSV file and run ", command, "."),
+      );
     } catch (error) {
       lines = [];
       fill(nothing, notice(error.message, "bad"));
     }
     const chosen = choice.value;
-    fill(choice, options(lines.map(({ id, analyte, version }) => [String(id), `${analyte}, version ${version}`])));
+    fill(
+      choice,
+      options(lines.map(({ id, analyte, version }) => [String(id), `${analyte}, version ${version}`])),
+    );
     if (lines.some(({ id }) => String(id) === chosen)) choice.value = chosen;
     page.hidden = !lines.length;
     paint();

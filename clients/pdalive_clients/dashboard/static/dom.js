@@ -29,7 +29,13 @@ export function empty(title, ...advice) {
 export function table(headings, rows) {
   const kind = (at) => ({ class: headings[at].startsWith("#") && "number" });
   const head = headings.map((text, at) => el("th", { scope: "col", ...kind(at) }, text.replace(/^#/, "")));
-  const body = rows.map((cells) => el("tr", {}, cells.map((cell, at) => el("td", kind(at), cell))));
+  const body = rows.map((cells) =>
+    el(
+      "tr",
+      {},
+      cells.map((cell, at) => el("td", kind(at), cell)),
+    ),
+  );
   return el("table", {}, el("thead", {}, el("tr", {}, head)), el("tbody", {}, body));
 }
 

@@ -13,15 +13,22 @@ function wording(peak, roomy) {
   const warn = (text) => [text, `<span style="color:${colour("warn")}">${plain(text)}</span>`];
   const name = [peak.analyte, plain(peak.analyte)];
   if (!roomy) return flags.length ? [name, warn("see results")] : [name];
-  return [name, ...(value ? [[value, `<b>${plain(value)}</b>`]] : []), ...flags.map(warn)];
+  if (!value) return [name, ...flags.map(warn)];
+  const number = [value, `<b>${plain(value)}</b>`];
+  return flags.length
+    ? [name.map((text, at) => `${text}  ${number[at]}`), ...flags.map(warn)]
+    : [name, number];
 }
 
-/** `lane` is { yref, range, x_range, width_px, height_px }. A box is [x, y, w, h] in px. */
+/** `lane` is { yref, range, x_range, width_px, height_px, title_px }. A box is [x, y, w, h] in px. */
 export function peakLabels(peaks, lane) {
   const { x_range, range, width_px, height_px } = lane;
-  const taken = [];
+  const taken = [[0, -LINE_PX - 2, lane.title_px, LINE_PX]];
   const free = ([x, y, w, h]) =>
-    x >= 0 && x + w <= width_px && y >= -4 && y + h <= height_px &&
+    x >= 0 &&
+    x + w <= width_px &&
+    y >= -LINE_PX - 2 &&
+    y + h <= height_px &&
     taken.every(([u, v, s, t]) => x >= u + s || u >= x + w || y >= v + t || v >= y + h);
 
   function place(peak, lines, font) {

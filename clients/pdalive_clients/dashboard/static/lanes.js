@@ -4,7 +4,10 @@ import { axis, plain } from "./plot.js";
 import { colour, seriesColour } from "./theme.js";
 import { MARGIN } from "./viewport.js";
 
-const KINDS = new Map([["desc", "DeSC"], ["sbc", "SBC"]]);
+const KINDS = new Map([
+  ["desc", "DeSC"],
+  ["sbc", "SBC"],
+]);
 const GAP_PX = 22;
 const EDGES_PX = { t: 18, b: 38 };
 // Before the first peak, noise would otherwise fill the lane.
@@ -18,13 +21,18 @@ export function tracesOf(runs) {
   }
   const isPlain = ([, info]) => info.kind === "wavelength" && !info.time_derivative;
   const selective = [...all].filter((trace) => !isPlain(trace));
-  const describe = (ink) => ([name, info], at) => {
-    const nm = info.nm == null ? null : `${Number(info.nm.toFixed(1))} nm`;
-    const kind = KINDS.get(info.kind) ?? (info.kind === "wavelength" ? "UV" : info.kind);
-    const about = [kind, nm, info.time_derivative && "second derivative"].filter(Boolean).join(", ");
-    return { name, info, about, colour: ink(at) };
-  };
-  return [...[...all].filter(isPlain).map(describe(() => colour("text"))), ...selective.map(describe(seriesColour))];
+  const describe =
+    (ink) =>
+    ([name, info], at) => {
+      const nm = info.nm == null ? null : `${Number(info.nm.toFixed(1))} nm`;
+      const kind = KINDS.get(info.kind) ?? (info.kind === "wavelength" ? "UV" : info.kind);
+      const about = [kind, nm, info.time_derivative && "second derivative"].filter(Boolean).join(", ");
+      return { name, info, about, colour: ink(at) };
+    };
+  return [
+    ...[...all].filter(isPlain).map(describe(() => colour("text"))),
+    ...selective.map(describe(seriesColour)),
+  ];
 }
 
 /** A run's peaks. Once it has ended the results have the last word, for they may have gained a flag. */
@@ -67,7 +75,11 @@ function alone(run, trace) {
   const line = column(run.denoised, trace.name);
   const peaks = peaksOf(run).filter((peak) => peak.trace === trace.name);
   const drawn = [
-    shading(line, peaks.filter((peak) => peak.analyte), trace.colour),
+    shading(
+      line,
+      peaks.filter((peak) => peak.analyte),
+      trace.colour,
+    ),
     { ...line, meta: "denoised", line: { color: trace.colour, width: 1.8, simplify: false } },
   ];
   // The raw samples of a second derivative are not yet differentiated, so they have no place in its lane.
@@ -139,7 +151,12 @@ export function lanesFigure(runs, traces, viewport, height_px) {
     layout[yref.replace("y", "yaxis")] = axis(trace.info.unit, { domain, range: [...range], nticks });
     const hover = { hovertemplate: "%{y:.4~g}<extra></extra>" };
     data.push(...drawn.map((line) => ({ mode: "lines", yaxis: yref, ...(line.meta && hover), ...line })));
-    const lane = { yref, range, x_range: viewport.range, width_px: viewport.width_px, height_px: lane_px };
+    const size = {
+      width_px: viewport.width_px,
+      height_px: lane_px,
+      title_px: 8 * (trace.name + trace.about).length,
+    };
+    const lane = { yref, range, x_range: viewport.range, ...size };
     layout.annotations.push(title(trace, yref, runs.length > 1), ...peakLabels(peaks, lane));
   });
   return { data, layout };

@@ -8,10 +8,11 @@ const QUIET_S = 10;
 /** Those of the run that is shown stand out, and those of no run, which concern the daemon itself. */
 function alarmList(alarms, run) {
   const entry = (alarm) => {
-    const summary = el("summary", {}, el("strong", {}, spaced(alarm.code)), el("time", {}, when(alarm.at)));
+    const head = [el("strong", {}, spaced(alarm.code)), el("time", {}, when(alarm.at))];
+    const summary = el("summary", {}, head, el("span", { class: "opening" }, alarm.message));
     const recent = Date.now() - new Date(alarm.at) < 3_600_000;
     const urgent = alarm.run == null ? recent : alarm.run === run;
-    return el("details", { class: urgent && "notice", title: alarm.message }, summary, alarm.message);
+    return el("details", { class: urgent && "notice" }, summary, alarm.message);
   };
   const count = el("span", { class: "muted small push" }, alarms.length ? "newest first" : "none");
   return [el("div", { class: "row" }, el("h2", {}, "Alarms"), count), alarms.map(entry)];
@@ -20,12 +21,22 @@ function alarmList(alarms, run) {
 /** Faults that still hold. */
 function standing({ heartbeat, alarms }) {
   const messageOf = (code) => alarms.find((alarm) => alarm.code === code)?.message ?? "";
-  return heartbeat?.alarms.map((code) => notice([el("strong", {}, `Alarm, ${spaced(code)}. `), messageOf(code)], "bad"));
+  return heartbeat?.alarms.map((code) =>
+    notice([el("strong", {}, `Alarm, ${spaced(code)}. `), messageOf(code)], "bad"),
+  );
 }
 
 function waiting({ alive, address, simulated }) {
-  if (simulated) return empty("Calibrating on simulated standards", "The first sample is injected in a few seconds.");
-  if (!alive) return empty(`Waiting for the daemon at ${address}`, "Start it with ", el("code", {}, "pdalive serve"), ".");
+  if (simulated)
+    return empty("Calibrating on simulated standards", "The first sample is injected in a few seconds.");
+  if (alive == null) return empty("Connecting", `Asking the daemon at ${address}.`);
+  if (!alive)
+    return empty(
+      `Waiting for the daemon at ${address}`,
+      "Start it with ",
+      el("code", {}, "pdalive serve"),
+      ".",
+    );
   return empty(
     "Ready for the first run",
     "It appears here as soon as the instrument's software writes into the watched folder. To try it without an instrument: ",

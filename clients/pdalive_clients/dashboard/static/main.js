@@ -31,7 +31,8 @@ function contextOf(params, signal) {
   const number = instrument;
   const address = (path, query) => url(`/api/${number}/${path}`, query);
   const onState = (listener) => {
-    const tell = () => state?.instruments[number] && listener({ ...state.instruments[number], simulated: state.simulated });
+    const tell = () =>
+      state?.instruments[number] && listener({ ...state.instruments[number], simulated: state.simulated });
     addEventListener("pdalivestate", tell, { signal });
     queueMicrotask(tell);
   };

@@ -21,7 +21,13 @@ function diverging() {
   const [cold, cool, warm, hot] = isDark()
     ? ["#bfe3fa", "#2f78ad", "#b3601f", "#ffd9b0"]
     : ["#053061", "#7db8dc", "#f2a66b", "#7f3000"];
-  return [[0, cold], [0.44, cool], [0.5, colour("card")], [0.56, warm], [1, hot]];
+  return [
+    [0, cold],
+    [0.44, cool],
+    [0.5, colour("card")],
+    [0.56, warm],
+    [1, hot],
+  ];
 }
 
 function rowsOf({ values, nm, time_min }) {
@@ -40,8 +46,15 @@ function remembered(label, pairs) {
 
 export function spectralMap(context, viewport) {
   const plot = plotArea("Map of time against wavelength", { class: "map" });
-  const of = remembered("Map of", [["absorbance", "Absorbance"], ["derivative", "Derivative, dA/dλ"]]);
-  const band = remembered("Wavelengths", [["uv", `Up to ${UV_TO_NM} nm`], ["all", "All wavelengths"]]);
+  const of = remembered("Map of", [
+    ["absorbance", "Absorbance"],
+    ["derivative", "Derivative, dA/dλ"],
+    ["none", "No map"],
+  ]);
+  const band = remembered("Wavelengths", [
+    ["uv", `Up to ${UV_TO_NM} nm`],
+    ["all", "All wavelengths"],
+  ]);
   const scale = el("span", { class: "row push small muted" });
   let run = null;
   let picture = null;
@@ -51,7 +64,13 @@ export function spectralMap(context, viewport) {
     const layout = {
       margin: { ...MARGIN, t: 6, b: 10 },
       xaxis: axis("", { range: [...viewport.range], showticklabels: false, zeroline: false }),
-      yaxis: axis("λ (nm)", { fixedrange: true, nticks: 5, showgrid: false, ticklabeloverflow: "allow", showticklabels: Boolean(picture) }),
+      yaxis: axis("λ (nm)", {
+        fixedrange: true,
+        nticks: 5,
+        showgrid: false,
+        ticklabeloverflow: "allow",
+        showticklabels: Boolean(picture),
+      }),
     };
     const first = !plot.layout;
     draw(plot, picture ? [heatmap(picture)] : [], layout, OWN_ZOOM);
@@ -63,7 +82,8 @@ export function spectralMap(context, viewport) {
     let most = 0;
     for (const row of rows) {
       row.forEach((value, at) => {
-        if (time_min[at] >= from && time_min[at] <= to) most = Math.max(most, derivative ? Math.abs(value) : value);
+        if (time_min[at] >= from && time_min[at] <= to)
+          most = Math.max(most, derivative ? Math.abs(value) : value);
       });
     }
     most ||= 1;
@@ -77,7 +97,7 @@ export function spectralMap(context, viewport) {
   }
 
   const refresh = oneAtATime(async () => {
-    if (!run || context.signal.aborted) return;
+    if (!run || context.signal.aborted || of.value === "none") return;
     const [asked, query] = [run, { ...viewport.query, of: of.value, to_nm: toNm() }];
     try {
       const reply = await context.get(`runs/${encodeURIComponent(asked)}/map`, query);
@@ -93,6 +113,9 @@ export function spectralMap(context, viewport) {
 
   const toNm = () => (band.value === "uv" ? UV_TO_NM : null);
   for (const select of [of, band]) select.addEventListener("change", refresh);
+  const makeRoom = () => viewport.area.classList.toggle("mapless", of.value === "none");
+  of.addEventListener("change", makeRoom);
+  makeRoom();
   context.onTheme(paint);
   return {
     nodes: [el("div", { class: "row small tools" }, of, band, scale), plot],

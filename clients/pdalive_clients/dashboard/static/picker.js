@@ -11,7 +11,11 @@ export function runPicker(context, onPick, chosen = null) {
     let first;
     try {
       runs = (await context.get("runs", { search: search.value })).map((row) => row.run);
-      first = runs.length ? "Choose a run…" : search.value ? "No run has such a name" : "No run is stored yet";
+      first = runs.length
+        ? "Choose a run…"
+        : search.value
+          ? "No run has such a name"
+          : "No run is stored yet";
     } catch (error) {
       [runs, first] = [[], error.message];
     }

@@ -20,7 +20,9 @@ export function statusBadge(status) {
 /** While a run goes on, the analytes whose peaks have ended. */
 export function resultsOf(run, traces) {
   const { end } = run;
-  const found = end ? Object.entries(end.results) : run.peaks.filter((p) => p.analyte).map((p) => [p.analyte, p]);
+  const found = end
+    ? Object.entries(end.results)
+    : run.peaks.filter((p) => p.analyte).map((p) => [p.analyte, p]);
   const rows = found.map(([name, each]) => {
     const ink = traces.find((trace) => trace.name === each.trace)?.colour;
     const known = each.concentration != null && each.low != null;
@@ -35,7 +37,8 @@ export function resultsOf(run, traces) {
   });
   const pairs = Object.entries(end?.enantiomers ?? {}).map(([name, pair]) => {
     const excess = pair.excess_percent;
-    const value = excess != null && el("strong", { title: `Excess of ${pair.first}` }, `${excess.toFixed(1)}% ee`);
+    const value =
+      excess != null && el("strong", { title: `Excess of ${pair.first}` }, `${excess.toFixed(1)}% ee`);
     return [name, [value, flagList(flagWords(pair.flags))]];
   });
   const waiting = end
@@ -43,9 +46,19 @@ export function resultsOf(run, traces) {
     : "Each analyte appears here as its peak ends.";
   return [
     end?.error && notice(end.error, "bad"),
-    rows.length ? table(["Analyte", "#Concentration"], [...rows, ...pairs]) : el("p", { class: "muted" }, waiting),
-    end?.warnings.map((text) => notice(text, "small")),
+    rows.length
+      ? table(["Analyte", "#Concentration"], [...rows, ...pairs])
+      : el("p", { class: "muted" }, waiting),
+    end?.warnings.map(warning),
   ];
+}
+
+/** Its first sentence, which opens to the rest. */
+function warning(text) {
+  const [, first, rest] = text.match(/^(.{30,}?\.) (.+)$/s) ?? [];
+  return rest
+    ? el("details", { class: "notice small" }, el("summary", {}, first), rest)
+    : notice(text, "small");
 }
 
 const areaUnit = (run, { trace }) => `${run.start.traces[trace]?.unit ?? ""}·s`;
@@ -63,8 +76,20 @@ export function peakTable(run, traces) {
     peak.analyte,
     amountCell(peak),
   ]);
-  const figures = ["#Time (min)", "#Height", "#Area", "#Width (s)", "#S/N", "#Symmetry", "#Plates", "#Resolution"];
+  const figures = [
+    "#Time (min)",
+    "#Height",
+    "#Area",
+    "#Width (s)",
+    "#S/N",
+    "#Symmetry",
+    "#Plates",
+    "#Resolution",
+  ];
   if (!rows.length) return el("p", { class: "muted" }, "No peak was found in what is shown.");
   const more = `Small peaks left out: ${run.peaks_left_out}. Zoom in to list them.`;
-  return [run.peaks_left_out > 0 && notice(more), table(["Trace", ...figures, "Analyte", "#Result and flags"], rows)];
+  return [
+    run.peaks_left_out > 0 && notice(more),
+    table(["Trace", ...figures, "Analyte", "#Result and flags"], rows),
+  ];
 }

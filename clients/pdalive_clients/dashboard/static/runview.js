@@ -10,9 +10,10 @@ import { seriesColour } from "./theme.js";
 import { OWN_ZOOM, Viewport } from "./viewport.js";
 import { when } from "./words.js";
 
-const KEYS = "Drag to zoom, double-click for the whole run. Keys: + − zoom, ← → cursor, Shift+← → pan, 0 whole run.";
+const KEYS =
+  "Drag to zoom, double-click for the whole run. Keys: + − zoom, ← → cursor, Shift+← → pan, 0 whole run.";
 const LANES_AT_FIRST = 5;
-const REST_MS = 60;
+const REST_MS = 120;
 
 /** While a run goes on its axis grows in steps, or is at once as long as the run before. */
 function wholeRange(runs, expected_min) {
@@ -24,7 +25,10 @@ function wholeRange(runs, expected_min) {
 }
 
 function heading(runs) {
-  if (runs.length > 1) return el("h1", {}, `${runs.length} runs, overlaid`);
+  if (runs.length > 1) {
+    const key = (run, at) => el("span", {}, swatch(seriesColour(at)), run.start.name);
+    return [el("h1", {}, "Overlay"), runs.map(key)];
+  }
   const [{ start, end, version, span_min }] = runs;
   const facts = [
     span_min && `${span_min[1].toFixed(2)} min`,
@@ -38,9 +42,16 @@ function heading(runs) {
 }
 
 function resultsCard(runs, traces) {
-  if (runs.length === 1) return [el("h2", {}, runs[0].end ? "Results" : "Results so far"), resultsOf(runs[0], traces)];
+  if (runs.length === 1)
+    return [el("h2", {}, runs[0].end ? "Results" : "Results so far"), resultsOf(runs[0], traces)];
   return runs.map((run, at) => [
-    el("h2", { class: "row" }, swatch(seriesColour(at)), run.start.name, statusBadge(run.end?.status ?? "running")),
+    el(
+      "h2",
+      { class: "row" },
+      swatch(seriesColour(at)),
+      run.start.name,
+      statusBadge(run.end?.status ?? "running"),
+    ),
     resultsOf(run, []),
   ]);
 }
@@ -52,11 +63,16 @@ export function runView(context, { actions = [], aside = [], peaks = null } = {}
   const viewport = new Viewport(area, context.signal);
   const map = spectralMap(context, viewport);
   const spectrum = spectrumCard(context, viewport, map.toNm);
-  const [title, chips, problem] = ["row title", "row chips small", ""].map((name) => el("div", { class: name }));
+  const [title, chips, problem] = ["row title", "row chips small", ""].map((name) =>
+    el("div", { class: name }),
+  );
   const results = el("section", { class: "card results", tabindex: 0, "aria-label": "Results" });
   const button = (text, label, onclick) => el("button", { title: KEYS, "aria-label": label, onclick }, text);
   const whole = button("Whole run", null, () => viewport.setZoom(null));
-  const zooms = [button("+", "Zoom in", () => viewport.scale(0.5)), button("−", "Zoom out", () => viewport.scale(2))];
+  const zooms = [
+    button("+", "Zoom in", () => viewport.scale(0.5)),
+    button("−", "Zoom out", () => viewport.scale(2)),
+  ];
   const chosen = new Map(JSON.parse(sessionStorage.getItem("traces")));
   let [ids, runs, shown, expected_min] = [[], [], [], null];
 
@@ -67,7 +83,11 @@ export function runView(context, { actions = [], aside = [], peaks = null } = {}
       sessionStorage.setItem("traces", JSON.stringify([...chosen.set(trace.name, target.checked)]));
       paint();
     };
-    const box = el("input", { type: "checkbox", style: runs.length === 1 && `accent-color: ${trace.colour}`, onchange });
+    const box = el("input", {
+      type: "checkbox",
+      style: runs.length === 1 && `accent-color: ${trace.colour}`,
+      onchange,
+    });
     box.checked = isShown(trace, at);
     return el("label", { class: "row" }, box, trace.name);
   }
@@ -96,7 +116,9 @@ export function runView(context, { actions = [], aside = [], peaks = null } = {}
     if (!ids.length || context.signal.aborted) return;
     const [asked, query] = [ids, { ...viewport.query, bins: Math.round(viewport.width_px) }];
     try {
-      const replies = await Promise.all(asked.map((id) => context.get(`runs/${encodeURIComponent(id)}/traces`, query)));
+      const replies = await Promise.all(
+        asked.map((id) => context.get(`runs/${encodeURIComponent(id)}/traces`, query)),
+      );
       if (asked !== ids) return;
       runs = replies;
       fill(problem);
@@ -113,7 +135,12 @@ export function runView(context, { actions = [], aside = [], peaks = null } = {}
   new ResizeObserver(() => requestAnimationFrame(paint)).observe(plot);
   area.append(...map.nodes);
   const top = el("div", { class: "row" }, title, el("span", { class: "row push" }, actions));
-  const tools = el("div", { class: "row tools" }, chips, el("span", { class: "row push small zooms" }, zooms, whole));
+  const tools = el(
+    "div",
+    { class: "row tools" },
+    chips,
+    el("span", { class: "row push small zooms" }, zooms, whole),
+  );
   return {
     node: el(
       "div",

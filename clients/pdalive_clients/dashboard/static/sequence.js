@@ -19,29 +19,57 @@ export function resultOf({ results }, { name, unit }) {
 export function drawSequence(plot, rows, analyte) {
   const points = rows.toReversed().map((row) => ({ run: row.run, result: resultOf(row, analyte) }));
   const known = points.filter(({ result }) => result).map((point, at) => ({ ...point, x: at + 1 }));
-  const doubts = ({ run, result }) => [...amount(result).flags, ...(run.status === "complete" ? [] : [`run ${run.status}`])];
+  const doubts = ({ run, result }) => [
+    ...amount(result).flags,
+    ...(run.status === "complete" ? [] : [`run ${run.status}`]),
+  ];
   const series = (name, marker, belongs) => {
     const own = known.filter(belongs);
-    const reach = (edge) => own.map(({ result }) => Math.abs((result[edge] ?? result.concentration) - result.concentration));
+    const reach = (edge) =>
+      own.map(({ result }) => Math.abs((result[edge] ?? result.concentration) - result.concentration));
     return {
       name,
       mode: "markers",
       marker: { size: 9, ...marker },
       x: own.map(({ x }) => x),
       y: own.map(({ result }) => result.concentration),
-      error_y: { array: reach("high"), arrayminus: reach("low"), color: marker.color, thickness: 1, width: 3 },
+      error_y: {
+        array: reach("high"),
+        arrayminus: reach("low"),
+        color: marker.color,
+        thickness: 1,
+        width: 3,
+      },
       customdata: own.map(({ run }) => run.id),
       hoverinfo: "text",
-      hovertext: own.map((p) => [p.run.name, amount(p.result).value, ...doubts(p)].filter(Boolean).map(plain).join("<br>")),
+      hovertext: own.map((p) =>
+        [p.run.name, amount(p.result).value, ...doubts(p)].filter(Boolean).map(plain).join("<br>"),
+      ),
     };
   };
   const given = (point) => point.result.concentration != null;
   const clean = (point) => given(point) && !doubts(point).length;
-  const none = series("No concentration", { symbol: "x-thin-open", color: colour("muted") }, (p) => !given(p));
+  const none = series(
+    "No concentration",
+    { symbol: "x-thin-open", color: colour("muted") },
+    (p) => !given(p),
+  );
   const traces = [
-    series("Sample, with its 95% interval", { color: seriesColour(0) }, (p) => clean(p) && p.run.role === "sample"),
-    series("Standard or blank", { symbol: "square", color: colour("muted") }, (p) => clean(p) && p.run.role !== "sample"),
-    series("Flagged: see the table", { symbol: "diamond-open", color: seriesColour(1) }, (p) => given(p) && !clean(p)),
+    series(
+      "Sample, with its 95% interval",
+      { color: seriesColour(0) },
+      (p) => clean(p) && p.run.role === "sample",
+    ),
+    series(
+      "Standard or blank",
+      { symbol: "square", color: colour("muted") },
+      (p) => clean(p) && p.run.role !== "sample",
+    ),
+    series(
+      "Flagged: see the table",
+      { symbol: "diamond-open", color: seriesColour(1) },
+      (p) => given(p) && !clean(p),
+    ),
     // On an axis of their own, under the others: they are not zeros.
     { ...none, y: none.x.map(() => 0), error_y: { visible: false }, yaxis: "y2" },
   ].filter((trace) => trace.x.length);
@@ -62,7 +90,10 @@ export function drawSequence(plot, rows, analyte) {
       showgrid: false,
       automargin: true,
     }),
-    yaxis: axis(`Concentration (${analyte.unit})`, { domain: [none.x.length ? 0.14 : 0, 1], rangemode: "tozero" }),
+    yaxis: axis(`Concentration (${analyte.unit})`, {
+      domain: [none.x.length ? 0.14 : 0, 1],
+      rangemode: "tozero",
+    }),
     yaxis2: { domain: [0, 0.1], visible: false, fixedrange: true },
   });
 }

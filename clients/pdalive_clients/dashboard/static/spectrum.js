@@ -4,7 +4,7 @@ import { el } from "./dom.js";
 import { axis, draw, plain, plotArea } from "./plot.js";
 import { colour, seriesColour } from "./theme.js";
 
-const REST_MS = 150;
+const REST_MS = { cursor: 100, data: 700 };
 
 /** Without a cursor: the newest spectrum of a run that goes on, else that of the tallest peak. */
 function restingPlace({ end, span_min, peaks }) {
@@ -39,7 +39,9 @@ export function spectrumCard(context, viewport, toNm) {
     const asked = ids();
     let spectra = [];
     try {
-      spectra = await Promise.all(asked.map((id) => context.get(`runs/${encodeURIComponent(id)}/spectrum`, { at_min })));
+      spectra = await Promise.all(
+        asked.map((id) => context.get(`runs/${encodeURIComponent(id)}/spectrum`, { at_min })),
+      );
       note.textContent = why;
     } catch {
       note.textContent = "not available";
@@ -48,12 +50,17 @@ export function spectrumCard(context, viewport, toNm) {
     title.textContent = spectra[0] ? `Spectrum at ${spectra[0].at_min.toFixed(3)} min` : "Spectrum";
     // Of runs laid over each other, one that had ended by then has no spectrum to show.
     const covers = (at) => !at || (runs[at].span_min?.[1] ?? Infinity) >= spectra[0]?.at_min;
-    draw(plot, spectra.flatMap((each, at) => (each && covers(at) ? [line(each, at)] : [])), {
-      margin: { l: 52, r: 12, t: 6, b: 38 },
-      xaxis: axis("Wavelength (nm)", { fixedrange: true }),
-      yaxis: axis("mAU", { fixedrange: true, nticks: 5 }),
-    });
-  }, REST_MS);
+    draw(
+      plot,
+      spectra.flatMap((each, at) => (each && covers(at) ? [line(each, at)] : [])),
+      {
+        margin: { l: 52, r: 12, t: 6, b: 38 },
+        xaxis: axis("Wavelength (nm)", { fixedrange: true }),
+        yaxis: axis("mAU", { fixedrange: true, nticks: 5 }),
+      },
+    );
+  }, REST_MS.cursor);
+  const keepUp = oneAtATime(refresh, REST_MS.data);
 
   viewport.addEventListener("cursor", refresh);
   return {
@@ -61,7 +68,7 @@ export function spectrumCard(context, viewport, toNm) {
     refresh,
     show(shown) {
       runs = shown;
-      refresh();
+      keepUp();
     },
   };
 }

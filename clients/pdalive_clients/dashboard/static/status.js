@@ -33,7 +33,12 @@ export function showStatus(state, chosen, fault, choose) {
 
   const silent = all.filter((instrument) => instrument.alive === false);
   const lines = fault
-    ? [["This page has lost the dashboard.", `What you see is not live. ${fault} Check that pdalive still runs.`]]
+    ? [
+        [
+          "This page has lost the dashboard.",
+          `What you see is not live. ${fault} Check that pdalive still runs.`,
+        ],
+      ]
     : silent.map((instrument) => [
         `No connection to ${nameOf(instrument, all)}.`,
         instrument.name == null
@@ -41,7 +46,10 @@ export function showStatus(state, chosen, fault, choose) {
           : "Its data are not live. Check that its daemon runs; this page then catches up by itself.",
       ]);
   const banner = document.querySelector("#banner");
-  fill(banner, lines.map(([title, advice]) => el("div", {}, el("strong", {}, title), " ", advice)));
+  fill(
+    banner,
+    lines.map(([title, advice]) => el("div", {}, el("strong", {}, title), " ", advice)),
+  );
   banner.hidden = !lines.length;
   document.body.classList.toggle("stale", Boolean(fault) || all[chosen]?.alive === false);
   const name = all[chosen] ? `${nameOf(all[chosen], all)} · ` : "";

@@ -106,7 +106,8 @@ export class Viewport extends EventTarget {
     const [from, to] = this.range;
     const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key] * (to - from);
     if (step && event.shiftKey) this.setZoom([from + step / 5, to + step / 5]);
-    else if (step) this.setCursor(Math.min(Math.max((this.cursor ?? (from + to) / 2) + step / 100, from), to));
+    else if (step)
+      this.setCursor(Math.min(Math.max((this.cursor ?? (from + to) / 2) + step / 100, from), to));
     else if (event.key === "+" || event.key === "=") this.scale(0.5);
     else if (event.key === "-") this.scale(2);
     else if (event.key === "0" || event.key === "Escape") this.setZoom(null);

@@ -16,7 +16,8 @@ const FLAGS = {
 
 export const spaced = (code) => code.replaceAll("_", " ");
 
-export const flagWords = (flags) => flags.map((flag) => (Object.hasOwn(FLAGS, flag) ? FLAGS[flag] : spaced(flag)));
+export const flagWords = (flags) =>
+  flags.map((flag) => (Object.hasOwn(FLAGS, flag) ? FLAGS[flag] : spaced(flag)));
 
 /** To so many significant digits, with a point and no grouping, whatever the browser's language. */
 export function figure(value, digits = 4) {
