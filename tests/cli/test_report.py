@@ -140,6 +140,13 @@ def test_a_failed_run_without_traces_gives_its_error(pdalive):
     assert "FAILED RUN" in page.text and "line 3 is no row" in page.text and not page.rows
 
 
+def test_spectra_that_a_method_holds_do_not_fill_pages(pdalive):
+    nm = list(range(200, 400))
+    Path("m.toml").write_text(f"[spectra.a]\nnm = {nm}\nmau = {[1.5e-7, -20.5] * 100}\n{METHOD}")
+    text = report(pdalive, store(pdalive, "a", {"r": 1})["run"]).text
+    assert f"nm = {nm}\nmau = [ … 200 numbers, not printed … ]\n{METHOD}" in text
+
+
 def test_thinning_an_hour_keeps_each_spike():
     time_min, values = np.arange(180_000) / 3000, np.zeros(180_000)
     spikes = np.arange(7, 180_000, 997)

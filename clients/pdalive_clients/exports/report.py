@@ -1,5 +1,6 @@
 """One run as one printable HTML page, with no script and nothing to fetch."""
 
+import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from importlib.metadata import version as installed
@@ -36,6 +37,8 @@ _ALERTS = {
     "incomplete": ("Incomplete run", "It ended early. Peaks may be missing or cut off."),
     "failed": ("Failed run", "Do not report numbers from it."),
 }
+# Spectra that a method holds itself would fill pages.
+_LONG_LIST = re.compile(r"^(mau = )(\[[][0-9\s,.e+-]{400,}\])$", re.MULTILINE)
 _KINDS = {"desc": "DeSC", "sbc": "SBC"}
 
 
@@ -127,7 +130,7 @@ def _results(data: RunData, end: RunEnd, alert: str) -> Iterator[Element]:
         return
     yield el("h2", "Results", el("span", f" ({alert.lower()})", class_="flags") if alert else None)
     if not end.results:
-        yield el("p", "None are stored." if alert else "The method names no analytes.")
+        yield el("p", "None. Only an analyte that the method names gets a result.")
         return
     yield table(
         ["Analyte", "#Concentration", "#95% interval", "Flags", "#Time (min)", "#Area", "Trace"],
@@ -169,7 +172,7 @@ def _close_up(data: RunData, peak: PeakReport) -> Element:
     """An analyte at its own scale, at which its integration can be judged."""
     time_min, room_min = data.denoised.time_min, (peak.end_min - peak.start_min) / 3
     start, stop = np.searchsorted(time_min, [peak.start_min - room_min, peak.end_min + room_min])
-    near, title = slice(max(start - 1, 0), stop + 1), f"{peak.analyte} on {peak.trace}"
+    near, title = slice(max(start - 1, 0), stop + 1), f"{peak.analyte}, on trace {peak.trace}"
     info, values = data.start.traces[peak.trace], data.denoised[peak.trace]
     plot = chromatogram(title, info, time_min[near], values[near], [peak], (350, 150))
     return el("figure", el("figcaption", title), plot)
@@ -194,23 +197,17 @@ def _traces(data: RunData) -> Iterator[Element]:
 
 def _peak_table(info: TraceInfo, peaks: list[PeakReport]) -> Element:
     height, area = ("Amplitude", "Skim area") if info.time_derivative else ("Height", "Area")
-    sizes = [f"#{height} ({info.unit})", f"#{area} ({_area_unit(info)})", "#Width at half (s)"]
-    return table(
-        ["#Time (min)", "Analyte", *sizes, "#S/N", "#Symmetry", "#Plates", "#Resolution", "Flags"],
-        [
-            (
-                minutes(peak.retention_min),
-                el("strong", peak.analyte),
-                figure(peak.height),
-                figure(peak.area, 5),
-                *(figure(value, 3) for value in (peak.width_s, peak.snr, peak.symmetry)),
-                *(figure(value, 3) for value in (peak.plates, peak.resolution)),
-                flag_words(peak.flags),
-            )
-            for peak in sorted(peaks, key=lambda peak: peak.retention_min)
-        ],
-        "small",
-    )
+    sizes = [f"#{height} ({info.unit})", f"#{area} ({_area_unit(info)})", "#Width at ½ (s)"]
+    headings = ["Time (min)", *sizes, "#S/N", "#Symmetry", "#Plates", "#Resolution"]
+    whole = table(headings, [], "small peaks")
+    for peak in sorted(peaks, key=lambda peak: peak.retention_min):
+        time = el("span", f"{minutes(peak.retention_min)} ", el("strong", peak.analyte))
+        shape = (peak.width_s, peak.snr, peak.symmetry, peak.plates, peak.resolution)
+        cells = [figure(peak.height), figure(peak.area, 5), *(figure(value, 3) for value in shape)]
+        row = el("tr", el("td", time), *(el("td", cell, class_="number") for cell in cells))
+        flags = el("tr", el("td", flag_words(peak.flags), colspan=str(len(headings))))
+        whole.append(el("tbody", row, flags if peak.flags else None))
+    return whole
 
 
 def _calibrations(data: RunData, lines: dict[str, CalibrationFigures]) -> Iterator[Element]:
@@ -231,8 +228,8 @@ def _record(
     if method:
         yield el("h2", "Method")
         yield facts([("Blank subtracted", method.blank_run), ("Baseline fitted", method.baseline)])
-        yield el("pre", method.text)
-    record = [
+        yield el("pre", _LONG_LIST.sub(_abridged, method.text))
+    record: list[tuple[str, Child]] = [
         ("File", reply.run.path),
         ("Its SHA-256", el("code", reply.run.sha256 or "none recorded")),
         ("Compiled method", el("code", method.id) if method else None),
@@ -240,6 +237,10 @@ def _record(
         ("This page", f"{moment(datetime.now(UTC).isoformat())}, pdalive {installed('pdalive')}"),
     ]
     yield el("section", el("h2", "Checksums"), facts(record), class_="whole")
+
+
+def _abridged(found: re.Match[str]) -> str:
+    return f"{found[1]}[ … {len(re.findall(r'[0-9][0-9.e+-]*', found[2]))} numbers, not printed … ]"
 
 
 def _area_unit(info: TraceInfo) -> str:

@@ -22,6 +22,11 @@ th { border-color: #888; font-weight: 600; vertical-align: bottom; }
 td.number { white-space: nowrap; }
 .small { font-size: .88em; }
 .small td { padding-block: 1px; }
+.peaks { table-layout: fixed; }
+.peaks th:first-child { width: 20%; }
+.peaks tbody { break-inside: avoid; border-bottom: 1px solid #ddd; }
+.peaks td { border: 0; }
+.peaks .flags { font-weight: normal; padding-left: 1.2em; }
 .flags { color: #9a3400; font-weight: 600; }
 .warnings { border: 1px solid #b36b00; border-left-width: 6px; background: #fff8e8; padding: 6px 10px;
   margin: .7em 0; }
