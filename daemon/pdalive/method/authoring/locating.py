@@ -66,7 +66,13 @@ def locate(run: Recording, peaks_min: Mapping[str, float]) -> list[Cluster]:
             (before, start), (after, end) = flat.follow(apex, -1, names), flat.follow(apex, 1, names)
             apexes = [*reversed(before), apex, *after]
             maxima = tuple(Maximum(names.get(a, ()), flat.apex_min(a), flat.width_s(a)) for a in apexes)
-            clusters.append(Cluster(maxima, (float(times[start]), float(times[end]))))
+            start_min = float(times[start])
+            # A small peak runs into a large one before it, which took it for no more than its tail.
+            while clusters and clusters[-1].maxima[-1].apex_min >= maxima[0].apex_min:
+                earlier = clusters.pop()
+                maxima = tuple(sorted({*earlier.maxima, *maxima}, key=lambda maximum: maximum.apex_min))
+                start_min = min(start_min, earlier.feet_min[0])
+            clusters.append(Cluster(maxima, (start_min, float(times[end]))))
             reached = apexes[-1]
     return clusters
 

@@ -34,13 +34,8 @@ def propose_traces(survey: Survey, source: dict[str, object], trial: Trial) -> P
     """A UV trace, and for each named spectrum SBC and DeSC where they can work."""
     spectra = [compound for compound in survey.compounds if compound.same_as is None]
     targets = [compound for compound in spectra if compound.named]
-    axis = targets[0].spectrum.wavelengths_nm
-    shares = [target.spectrum.mau / target.spectrum.mau.max() for target in targets]
-    # Gradients drift less at longer wavelengths, which is worth most of the height.
-    nm = float(axis[(np.min(shares, axis=0) * np.where(axis < 230, 0.15, 1)).argmax()])
-    uv = f"uv{nm:.0f}"
-    note = "What a single-wavelength detector would show, where every named peak absorbs."
-    proposal = Proposal([table("traces", uv, {"kind": "wavelength", "nm": nm}, note)], {}, [])
+    uv, uv_table = uv_trace(targets)
+    proposal = Proposal([uv_table], {}, [])
     for target in targets:
         peaks = [c for c in survey.compounds if target.name in (c.name, c.same_as)]
         neighbours = _neighbours(survey, peaks)
@@ -67,19 +62,31 @@ def propose_traces(survey: Survey, source: dict[str, object], trial: Trial) -> P
     return proposal
 
 
+def uv_trace(targets: list[Compound]) -> tuple[str, str]:
+    """Its name and its table."""
+    axis = targets[0].spectrum.wavelengths_nm
+    shares = [target.spectrum.mau / target.spectrum.mau.max() for target in targets]
+    # Gradients drift less at longer wavelengths, which is worth most of the height.
+    nm = float(axis[(np.min(shares, axis=0) * np.where(axis < 230, 0.15, 1)).argmax()])
+    uv = f"uv{nm:.0f}"
+    note = "What a single-wavelength detector would show, where every named peak absorbs."
+    return uv, table("traces", uv, {"kind": "wavelength", "nm": nm}, note)
+
+
 def _neighbours(survey: Survey, peaks: list[Compound]) -> list[tuple[Compound, bool]]:
     """The other spectra, nearest first, and whether each is left out of the noise along with `peaks`."""
     by_name = {compound.name: compound for compound in survey.compounds}
     found: dict[Compound, bool] = {}
     others = [compound for compound in survey.compounds if compound not in peaks]
     for other in sorted(others, key=lambda c: min(abs(c.apex_min - peak.apex_min) for peak in peaks)):
-        left_out = any(start <= other.apex_min <= end for start, end in map(_excluded, peaks))
+        left_out = any(start <= other.apex_min <= end for start, end in map(excluded, peaks))
         spectrum = by_name[other.same_as or other.name]
         found[spectrum] = left_out or found.get(spectrum, False)
     return list(found.items())
 
 
-def _excluded(peak: Compound) -> tuple[float, float]:
+def excluded(peak: Compound) -> tuple[float, float]:
+    """The times to keep out of the noise."""
     # SBC cancels whatever of the target is in its noise, and a tail goes on below the foot.
     (start_min, end_min), width_min = peak.feet_min, peak.width_s / 60
     return rounded((max(start_min - width_min / 2, 0), end_min + 1.5 * width_min), peak.width_s)
@@ -101,7 +108,7 @@ def _sbc(
     keys: dict[str, object] = {"kind": "sbc", "target": target.name}
     if remove:
         keys["remove"] = [other.name for other in remove]
-    spans = list(dict.fromkeys(map(_excluded, peaks)))
+    spans = list(dict.fromkeys(map(excluded, peaks)))
     whole = {**source, "exclude_min": spans if len(spans) > 1 else spans[0]}
     yield (
         {**keys, "noise": [whole]},

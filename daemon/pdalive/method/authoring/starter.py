@@ -74,20 +74,24 @@ def starter_method(
         *_references(survey, kept, files),
         read_table(source),
         *proposal.tables,
-        *(_analyte(compound, analytes, traces) for compound in analytes),
+        *(analyte_table(compound, analytes, traces) for compound in analytes),
         _pairs(analytes),
     ]
     written = {folder / file: content for file, content in contents.items()}
     return Starter("\n".join(filter(None, parts)), written, survey, traces, warnings)
 
 
-def _references(survey: Survey, source: dict[str, object], files: Mapping[str, str]) -> list[str]:
-    """The top of the method, down to its spectra."""
+def top_tables(survey: Survey) -> list[str]:
     width_s = float(f"{min(compound.width_s for compound in survey.compounds if compound.named):.2g}")
-    parts = [
+    return [
         comment("The wavelengths that DeSC and SBC use.") + lines({"range_nm": survey.range_nm}),
         table("denoise", None, {"peak_width_s": width_s}, "The narrowest peak's width at half height."),
     ]
+
+
+def _references(survey: Survey, source: dict[str, object], files: Mapping[str, str]) -> list[str]:
+    """The top of the method, down to its spectra."""
+    parts = top_tables(survey)
     for compound in survey.compounds:
         if compound.name in files:
             note = "Resolved from overlapping peaks. Replace it with a pure standard's if you have one."
@@ -100,7 +104,7 @@ def _references(survey: Survey, source: dict[str, object], files: Mapping[str, s
     return parts
 
 
-def _analyte(compound: Compound, analytes: list[Compound], traces: Mapping[str, str]) -> str:
+def analyte_table(compound: Compound, analytes: list[Compound], traces: Mapping[str, str]) -> str:
     trace = traces[compound.name]
     gaps_min = [abs(c.apex_min - compound.apex_min) for c in analytes if traces[c.name] == trace]
     # Two analytes on one trace must not both claim a peak.

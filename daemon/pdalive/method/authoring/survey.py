@@ -25,6 +25,8 @@ from pdalive.method.schema import Span
 _SAME_SPECTRUM = 0.02
 # Shares of a peak's spectrum: a background this far off, and a second spectrum this strong, get a warning.
 _DOUBTFUL_BACKGROUND, _DOUBTFUL_PURITY = 0.03, 0.04
+# A resolved component this far from the time that was given is some other compound.
+_FURTHEST_WIDTHS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,13 @@ def survey_run(run: Recording, peaks_min: Mapping[str, float], range_nm: Span | 
     warnings: list[str] = []
     for cluster in clusters:
         compounds += _compounds(run, cluster, peaks_min, range_nm, warnings)
+    for compound in compounds:
+        at_min = peaks_min.get(compound.name, compound.apex_min)
+        if 60 * abs(compound.apex_min - at_min) > _FURTHEST_WIDTHS * compound.width_s:
+            raise SettingsError(
+                f'{compound.name}: what "{run.name}" has at {at_min:g} min cannot be told from the peak at '
+                f"{compound.apex_min:.2f} min. Give another time, or use a run in which it stands alone."
+            )
     compounds = _with_twins(sorted(compounds, key=lambda compound: compound.apex_min))
     warnings += [
         f'"{compound.name}" and "{compound.same_as}" have the same spectrum, so only time tells them apart.'

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from pdalive.formats import ReadOptions
-from pdalive.frames import Spectrum
+from pdalive.frames import Array, Spectrum
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,19 @@ def table(group: str, name: str | None, keys: Mapping[str, object], note: str = 
 
 def lines(keys: Mapping[str, object]) -> str:
     return "".join(f"{key} = {_value(value)}\n" for key, value in keys.items())
+
+
+def numbers(key: str, values: Array, digits: int) -> str:
+    """A long list, or a list of such lists, over several lines."""
+
+    def wrapped(row: Array) -> str:
+        return textwrap.fill(
+            ", ".join(f"{value:.{digits}g}" for value in row.tolist()), 100, subsequent_indent="  "
+        )
+
+    if values.ndim == 1:
+        return f"{key} = [\n  {wrapped(values)}\n]\n"
+    return f"{key} = [\n" + "".join(f" [{wrapped(row)}],\n" for row in values) + "]\n"
 
 
 def comment(note: str) -> str:
