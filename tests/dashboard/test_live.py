@@ -75,10 +75,13 @@ def test_a_restart_of_the_daemon_or_the_dashboard_is_shown_and_survived(lab, ser
     lab.kill()
     expect(banner).to_contain_text("No connection to lc9")
     assert page.title().startswith("NO CONNECTION")
-    append(path, rows(VALUES[400:800]))
+    append(path, rows(VALUES[400:700]))
     lab.start()
-    until_drawn(page, "raw", 799 / 600)
     expect(banner).to_be_hidden()
+    append(path, rows(VALUES[700:800]))
+    until_drawn(page, "raw", 799 / 600)
+    times = drawn(page, "denoised")["x"] + drawn(page, "raw")["x"]
+    np.testing.assert_allclose(times, np.arange(800) / 600, atol=1e-9)
     assert faults == []
 
     assert first.stop() == 0

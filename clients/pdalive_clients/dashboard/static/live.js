@@ -4,6 +4,8 @@ import { runView } from "./runview.js";
 import { spaced, when } from "./words.js";
 
 const QUIET_S = 10;
+// A reload loses nothing, and frees whatever hours of redrawing have left in the browser's memory.
+const RELOAD_AFTER_MS = 2 * 3_600_000;
 
 /** Those of the run that is shown stand out, and those of no run, which concern the daemon itself. */
 function alarmList(alarms, run) {
@@ -54,10 +56,12 @@ export function mount(root, context) {
   const before = el("div", { class: "nothing" }, nothing);
   const seen = {};
   const changed = (key, ...value) => seen[key] !== (seen[key] = JSON.stringify(value));
+  const reloadAt = performance.now() + RELOAD_AFTER_MS;
   view.node.hidden = true;
   root.append(faults, before, view.node);
 
   context.onState((state) => {
+    if (performance.now() > reloadAt && state.alive) location.reload();
     const { run } = state;
     fill(faults, standing(state));
     fill(nothing, waiting(state));

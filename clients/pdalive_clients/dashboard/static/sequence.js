@@ -56,7 +56,7 @@ export function drawSequence(plot, rows, analyte) {
   );
   const traces = [
     series(
-      "Sample, with its 95% interval",
+      "Result, with its 95% interval",
       { color: seriesColour(0) },
       (p) => clean(p) && p.run.role === "sample",
     ),
