@@ -168,3 +168,20 @@ def test_queries_of_the_manual_give_rows(path):
     queries = re.findall(r"```sql\n(.*?)```", manual, re.DOTALL)
     assert queries
     assert all(sql(path, query) for query in queries)
+
+
+@pytest.mark.parametrize(("start_min", "stored"), [(0.0, 0), (0.123, 300)])
+def test_times_come_back_exactly_whether_or_not_they_are_stored(path, tmp_path, start_min, stored):
+    time_min = start_min + np.arange(300) * 100 / 60_000
+    acquisition = Acquisition(tmp_path)
+    with Database(path) as database:
+        for rows in (slice(0, 77), slice(77, 300)):
+            database.commit(recorders := acquisition.feed(Frames(time_min, FRAMES.mau)[rows]))
+        recorders[1].add(acquisition.pipeline.finish())
+        database.commit(recorders)
+    assert sql(path, "SELECT count(time_min) FROM samples") == [(stored,)]
+    viewed = sql(path, "SELECT time_min FROM trace_values WHERE trace = 'uv250' ORDER BY frame")
+    assert [row[0] for row in viewed] == time_min.tolist()
+    with Archive(path) as archive:
+        (samples,) = archive.samples(archive.analysis(archive.run("sample")), 50)
+    assert samples.time_min.tolist() == time_min[50:].tolist()

@@ -65,10 +65,9 @@ class Answers:
         return q.CalibrationsReply([figures(each) for each in found])
 
     def events(self, request: q.ListEvents) -> q.EventsReply:
+        where, kind = ("", []) if request.kind is None else ("WHERE kind = ?", [request.kind])
         rows = self._archive.select(
-            "SELECT * FROM events WHERE kind = coalesce(?, kind) ORDER BY id DESC LIMIT ?",
-            request.kind,
-            min(request.limit, _ROWS),
+            f"SELECT * FROM events {where} ORDER BY id DESC LIMIT ?", *kind, min(request.limit, _ROWS)
         )
         return q.EventsReply([from_columns(row, q.Event) for row in rows])
 

@@ -180,7 +180,9 @@ class Archive:
                 if len(rows) != min(_PAGE, stop - page):
                     raise StoreError(f"{self.path}: run {analysis.run} lacks trace values. Reprocess it.")
                 banks.append(np.array([tuple(row) for row in rows], dtype=np.float64))
-            yield Samples(page, banks[0][:, 0], np.hstack([bank[:, 1:] for bank in banks]))
+            stored_min = banks[0][:, 0]
+            time_min = np.where(np.isnan(stored_min), analysis.even_min(page, len(stored_min)), stored_min)
+            yield Samples(page, time_min, np.hstack([bank[:, 1:] for bank in banks]))
 
 
 def read_stored_run(path: Path, key: str) -> Recording:

@@ -86,7 +86,11 @@ class AnalysisRecorder:
             method_id, self._compiled = encode_method(pipeline.method)
             calibrations = {name: each.id for name, each in pipeline.calibrations.items() if each.id}
             stored = Analysis(
-                run=run.id, method=method_id, delay_s=pipeline.delay_s, calibrations=calibrations
+                run=run.id,
+                method=method_id,
+                delay_s=pipeline.delay_s,
+                interval_ms=round(1000 * (run.interval_s or 0.0), 6),
+                calibrations=calibrations,
             )
         self.analysis = stored
         self._samples: list[Samples] = []
@@ -134,6 +138,8 @@ class AnalysisRecorder:
     def _write_samples(self, db: sqlite3.Connection) -> None:
         time_min = np.concatenate([block.time_min for block in self._samples])
         values = np.concatenate([block.values for block in self._samples])
+        # SQLite stores a NaN as NULL.
+        time_min[time_min == self.analysis.even_min(self._samples[0].start, len(time_min))] = np.nan
         for trace in range(0, values.shape[1], SLOTS):
             first = first_sample(self.analysis.id or 0, trace) + self._samples[0].start
             columns = values[:, trace : trace + SLOTS].T.tolist()

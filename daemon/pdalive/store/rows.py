@@ -7,7 +7,9 @@ from sqlite3 import Connection, Row
 from typing import Any, TypeVar
 
 import msgspec
+import numpy as np
 
+from pdalive.frames import Array
 from pdalive.protocol import Role, Status
 
 T = TypeVar("T")
@@ -69,10 +71,16 @@ class Analysis(msgspec.Struct, kw_only=True):
     created_at: str = msgspec.field(default_factory=timestamp)
     live: bool = False
     delay_s: float
+    interval_ms: float = 0.0
+    """Its run's, or 0 where steps may be uneven."""
     samples: int = 0
     calibrations: dict[str, int] = {}
     """For each analyte, the id of the calibration that was current when the analysis began."""
     warnings: list[str] = []
+
+    def even_min(self, start: int, count: int) -> Array:
+        """The times that samples have where none is stored. The view `trace_values` does the same sum."""
+        return np.arange(start, start + count, dtype=np.float64) * self.interval_ms / 60_000
 
 
 _JSON_COLUMNS = ("warnings", "flags", "amounts", "calibrations", "processing")

@@ -3,7 +3,8 @@
 APPLICATION_ID = int.from_bytes(b"PDAL")
 
 # A row of `samples` holds up to 8 traces: a row for each value would outweigh the raw frames.
-# Its id is `traces.first_sample` plus the frame's index.
+# Its id is `traces.first_sample` plus the frame's index. Its time is NULL where that index times
+# `analyses.interval_ms` gives it exactly, as in a ChromNAV run.
 SLOTS = 8
 SERIES_BITS = 26
 BANK_BITS = 12
@@ -40,6 +41,7 @@ CREATE INDEX runs_by_signature ON runs (signature);
 CREATE INDEX runs_in_sequence ON runs (method, modified_at, name);
 CREATE INDEX runs_blank ON runs (method, modified_at, name) WHERE role = 'blank';
 CREATE INDEX runs_by_path ON runs (path);
+CREATE INDEX runs_by_end ON runs (ended_at);
 CREATE INDEX runs_running ON runs (status) WHERE status = 'running';
 CREATE TABLE axes (id TEXT PRIMARY KEY, wavelengths_nm TEXT NOT NULL);
 CREATE TABLE frame_blocks (
@@ -60,6 +62,7 @@ CREATE TABLE analyses (
     created_at TEXT NOT NULL,
     live INTEGER NOT NULL,
     delay_s REAL NOT NULL,
+    interval_ms REAL NOT NULL,
     samples INTEGER NOT NULL,
     calibrations TEXT NOT NULL,
     warnings TEXT NOT NULL,
@@ -78,12 +81,13 @@ CREATE TABLE traces (
 ) WITHOUT ROWID;
 CREATE TABLE samples (
     id INTEGER PRIMARY KEY,
-    time_min REAL NOT NULL,
+    time_min REAL,
     v0 REAL, v1 REAL, v2 REAL, v3 REAL, v4 REAL, v5 REAL, v6 REAL, v7 REAL
 );
 CREATE VIEW trace_values AS
 SELECT runs.id AS run, runs.name, analyses.version, traces.name AS trace, traces.unit,
-    samples.id - traces.first_sample AS frame, samples.time_min,
+    samples.id - traces.first_sample AS frame,
+    coalesce(samples.time_min, (samples.id - traces.first_sample) * analyses.interval_ms / 60000) AS time_min,
     CASE traces.slot WHEN 0 THEN v0 WHEN 1 THEN v1 WHEN 2 THEN v2 WHEN 3 THEN v3
         WHEN 4 THEN v4 WHEN 5 THEN v5 WHEN 6 THEN v6 ELSE v7 END AS value
 FROM runs JOIN analyses ON analyses.run = runs.id JOIN traces ON traces.analysis = analyses.id
@@ -97,6 +101,7 @@ CREATE TABLE events (
     message TEXT NOT NULL
 );
 CREATE INDEX events_by_run ON events (run) WHERE kind = 'alarm';
+CREATE INDEX events_by_kind ON events (kind);
 CREATE TABLE files (path TEXT PRIMARY KEY, size INTEGER NOT NULL, mtime_ns INTEGER NOT NULL) WITHOUT ROWID;
 """
 
