@@ -31,7 +31,7 @@ class Committer:
         self._attachments = attachments
         self._dirty: dict[Recorder, None] = {}
         self._rejected: WeakSet[Recorder] = WeakSet()
-        self._due = 0.0
+        self._due_at = 0.0
         self._failing_since: float | None = None
 
     def mark(self, *recorders: Recorder) -> None:
@@ -49,11 +49,12 @@ class Committer:
     def full(self) -> bool:
         return self._failing_since is not None and self._pending_bytes() > _HELD_BYTES
 
-    def tick(self) -> None:
-        if time.monotonic() >= self._due or (
-            self._failing_since is None and self._pending_bytes() > _EARLY_BYTES
-        ):
-            self.flush()
+    @property
+    def due(self) -> bool:
+        """Whether it is time to `flush`."""
+        if time.monotonic() >= self._due_at:
+            return bool(self._dirty or self._journal.pending_bytes)
+        return self._failing_since is None and self._pending_bytes() > _EARLY_BYTES
 
     def hurry(self) -> None:
         """Commits now, unless the database has just refused."""
@@ -64,12 +65,12 @@ class Committer:
         if not self._dirty and not self._journal.pending_bytes:
             return
         now = time.monotonic()
-        self._due = now + _EVERY_S
         try:
             self._commit(patience_s)
         except StoreError as error:
             self._failed(error, now)
             return
+        self._due_at = time.monotonic() + _EVERY_S
         for attachment in self._attachments:
             attachment.committed(time.monotonic() - now)
         self._dirty.clear()
@@ -105,10 +106,10 @@ class Committer:
     def _failed(self, error: StoreError, now: float) -> None:
         if self._failing_since is None:
             self._failing_since = now
-        if isinstance(error, LockedError):
-            self._due = now + 0.05
-            if now - self._failing_since < _LOCKED_ALARM_S:
-                return
+        locked = isinstance(error, LockedError)
+        self._due_at = time.monotonic() + (0.05 if locked else _EVERY_S)
+        if locked and now - self._failing_since < _LOCKED_ALARM_S:
+            return
         code = _CODES.get(type(error), "database_error")
         self._alarms.hold(code, f"{error} Nothing is lost: storing goes on once it can.")
 

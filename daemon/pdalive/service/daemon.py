@@ -1,6 +1,7 @@
 """The main loop."""
 
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -32,6 +33,9 @@ from pdalive.store.recorder import Journal
 
 log = logging.getLogger("pdalive")
 
+# While a query runs, the main loop waits this long for the GIL after each read and send. The default is 5 ms.
+_SWITCH_S = 0.0005
+
 
 class Daemon:
     """One instrument's service."""
@@ -49,6 +53,8 @@ class Daemon:
     def run(self, on_ready: Callable[[Stream], None] | None = None) -> None:
         """Serves until `stop`. A run that is still going stays `running`, and the next start resumes it."""
         with ExitStack() as stack:
+            stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(_SWITCH_S)
             station, queries, bound = self._open(stack)
             for attach in (serial.attach, metrics.attach, systemd.attach):
                 station.attachments.extend(stack.enter_context(closing(each)) for each in attach(station))
@@ -115,8 +121,12 @@ class Daemon:
                 station.publisher.send(queries.heartbeat)
                 for attachment in station.attachments:
                     attachment.heartbeat(queries.heartbeat)
-            sleep_s = min([intake.step(), *(attachment.step() for attachment in station.attachments)])
-            station.committer.tick()
+            # A commit takes as long as a slice of the backlog, so a pass does one or the other.
+            commit = station.committer.due
+            sleep_s = intake.step(backlog=not commit)
+            sleep_s = min([sleep_s, *(attachment.step() for attachment in station.attachments)])
+            if commit or (sleep_s and station.committer.due):
+                station.committer.flush()
             if sleep_s:
                 self._wake.wait(max(0.0, min(sleep_s, next_beat - time.monotonic())))
 

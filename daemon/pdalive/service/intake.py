@@ -28,6 +28,8 @@ log = logging.getLogger("pdalive")
 # Events can be late or absent, so a file that grows is also read this often, and a quiet one less.
 _POLL_S, _QUIET_POLL_S, _IDLE_S = 0.01, 0.05, 0.25
 _QUIET_AFTER_S = 3.0
+# Once events have told of so many changes in a row, the slow poll is enough.
+_TOLD_IN_A_ROW = 25
 _BACKLOG_AT_ONCE, _FILES_AT_ONCE = 32, 128
 _RETRY_S, _TRIES = 5.0, 3
 _LAST_RUN = "the last run before the start"
@@ -40,6 +42,12 @@ class _Task:
     steps: Steps[Stamp | None]
     follower: Follower | None = None
     busy: bool = True
+    told: int = 0
+    """How many times in a row an event came before the file was found grown."""
+
+    @property
+    def grew_at(self) -> float:
+        return self.follower.file.grew_at if self.follower else -math.inf
 
 
 class Intake:
@@ -70,18 +78,22 @@ class Intake:
         """Files that wait for their turn."""
         return len(self._queue)
 
-    def step(self) -> float:
-        """Reads what is new, and one slice of the backlog. Gives how long the loop may sleep."""
-        for folder in self._folders:
-            for path in folder.changes():
-                self._consider(path)
+    def step(self, backlog: bool) -> float:
+        """Reads what is new, and one slice of the backlog if asked. Gives how long the loop may sleep."""
+        changed = dict.fromkeys(path for folder in self._folders for path in folder.changes())
+        for path in changed:
+            self._consider(path)
         if time.monotonic() >= self._next_review:
             self._review()
         self._admit()
         waiting = [key for key, task in self._tasks.items() if not task.busy]
-        busy = [key for key, task in self._tasks.items() if task.busy][:1]
+        busy = [key for key, task in self._tasks.items() if task.busy][:1] if backlog else []
         for key in waiting + busy:
+            task = self._tasks[key]
+            grew_at = task.grew_at
             self._advance(key)
+            if task.grew_at != grew_at:
+                task.told = task.told + 1 if key in changed else 0
         return self._sleep_s()
 
     def close(self) -> None:
@@ -256,5 +268,5 @@ class Intake:
             return 0.0
         if not tasks:
             return _IDLE_S
-        newest = max((follower.file.grew_at for follower in self._followers()), default=-math.inf)
-        return _POLL_S if time.monotonic() - newest < _QUIET_AFTER_S else _QUIET_POLL_S
+        untold = max((task.grew_at for task in tasks if task.told < _TOLD_IN_A_ROW), default=-math.inf)
+        return _POLL_S if time.monotonic() - untold < _QUIET_AFTER_S else _QUIET_POLL_S

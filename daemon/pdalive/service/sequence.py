@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -151,12 +152,7 @@ def _with_last_blank(archive: Archive, run: Run, method: CompiledMethod) -> Comp
     """Samples and their standards must be alike in having a blank, whenever the first one came."""
     if (blank := blank_before(archive, run)) is None:
         return method
-    project = Pipeline(replace(method, blank=None, offsets=0 * method.offsets)).project
-    blocks = [(frames.time_min, project(frames)) for frames in archive.frames(blank)]
-    time_min, values = (np.concatenate(part) for part in zip(*blocks, strict=True))
-    blanked = replace(
-        method, blank_time_min=time_min, blank=values, offsets=0 * method.offsets, blank_run=blank.id
-    )
+    blanked = _blanked(archive.path, method, blank.id, blank.ended_at)
     if run.role != "standard":
         return max(blanked, method, key=lambda candidate: _calibrated(archive, candidate, run))
     analyses = [
@@ -165,6 +161,17 @@ def _with_last_blank(archive: Archive, run: Run, method: CompiledMethod) -> Comp
         if (analysis := live_analysis(archive, earlier))
     ]
     return method if analyses and archive.method(analyses[-1]).blank is None else blanked
+
+
+@lru_cache(2)
+def _blanked(database: Path, method: CompiledMethod, run_id: str, _ended_at: str | None) -> CompiledMethod:
+    """Cached, since a run's first frames wait for it. A blank that was reopened has another end."""
+    bare = replace(method, blank=None, offsets=0 * method.offsets)
+    project = Pipeline(bare).project
+    with Archive(database) as archive:
+        blocks = [(frames.time_min, project(frames)) for frames in archive.frames(archive.run(run_id))]
+    time_min, values = (np.concatenate(part) for part in zip(*blocks, strict=True))
+    return replace(bare, blank_time_min=time_min, blank=values, blank_run=run_id)
 
 
 def _calibrated(archive: Archive, method: CompiledMethod, run: Run) -> list[tuple[bool, str]]:

@@ -1,6 +1,7 @@
 """What the runs before one in a sequence leave to it: a blank, and a series of standards."""
 
 from datetime import datetime, timedelta
+from functools import partial
 
 from pdalive.quantitation.results import QUANTIFIABLE_SNR
 from pdalive.store.archive import Archive
@@ -22,9 +23,11 @@ def live_analysis(archive: Archive, run: Run) -> Analysis | None:
 def standards_before(archive: Archive, run: Run) -> list[Run]:
     """The ended standards of `run`'s method since its last sample, oldest first. Blanks do not part them."""
     series: list[Run] = []
-    for earlier in archive.runs_where(
-        f"{_EARLIER} AND role != 'blank'", *_place(run), order=_NEWEST_FIRST, limit=_LONGEST_SERIES
-    ):
+    before = partial(archive.runs_where, f"{_EARLIER} AND role != 'blank'", *_place(run), order=_NEWEST_FIRST)
+    # Most runs follow a sample, and their first frames wait for this.
+    if not any(last.role == "standard" for last in before(limit=1)):
+        return series
+    for earlier in before(limit=_LONGEST_SERIES):
         # A sample may come any time after its standards; another standard begins a new series.
         later = series[-1] if series else run if run.role == "standard" else earlier
         pause = datetime.fromisoformat(later.modified_at or "") - datetime.fromisoformat(
