@@ -1,6 +1,6 @@
 """Run pdalive from this checkout, in an environment (.venv) that is made on first use.
 
-python run.py demo [ARGS]      the simulator and the daemon together
+python run.py demo [ARGS]      simulator, daemon and dashboard together
 python run.py test [ARGS]      the tests; ARGS go to pytest
 python run.py lint             ruff, mypy and the import rules
 python run.py COMMAND [ARGS]   any other pdalive command; "help" lists them

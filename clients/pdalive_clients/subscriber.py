@@ -145,6 +145,9 @@ class Subscriber:
             self._alive, self._ask_at = True, 0.0
             yield Connection(True, f"Connected to {self._endpoint}.")
         if isinstance(message, Heartbeat):
+            # A gap at the very end of what there is has no later block to show it.
+            if message.run and (track := self._track(message.run)).lags(message.frames):
+                track.doubt()
             yield message
         elif isinstance(message, Alarm):
             yield from self._alarm(message, 1)

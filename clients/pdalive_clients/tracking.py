@@ -1,5 +1,6 @@
 """One run on its way to a subscriber, from the stream or the database: all of it once, and in order."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Collection, Iterator
@@ -39,6 +40,17 @@ class Track:
         """Whether the database holds, or soon will, something that has not been given."""
         again = self._look_again_at is not None and time.monotonic() > self._look_again_at
         return self._asked or again or bool(self._waiting)
+
+    def lags(self, frames: int) -> bool:
+        """Whether samples that were published before a heartbeat of so many frames have not come."""
+        if self._start is None:
+            return True
+        given = self._next.get(TraceRaw, self._next.get(Spectra))
+        if given is None:
+            given = (
+                self._next[TraceDenoised] + math.ceil(self._start.delay_s * (self._start.rate_hz or 0)) + 1
+            )
+        return bool(self._start.traces) and given < frames
 
     def doubt(self) -> None:
         self._asked = True

@@ -114,6 +114,19 @@ def test_runs_and_alarms_that_the_stream_lost_come_from_the_database(lab, join):
     assert [alarm.code for alarm in client.of(Alarm)] == ["run_failed"]
 
 
+def test_the_last_blocks_before_a_pause_are_fetched_if_they_were_missed(lab, join):
+    lab.configure(idle_timeout_s=600)
+    lab.start()
+    client = join()
+    append(path := lab.incoming / "a.txt", header(900) + rows(VALUES[:300]))
+    for _ in range(4):
+        client.wait(Heartbeat, lambda beat: beat.frames == 300)
+    for topic in (b"trace.raw", b"trace.denoised", b"frames"):
+        client.subscriber._socket.unsubscribe(topic)
+    append(path, rows(VALUES[300:600]))
+    client.wait(TraceRaw, reached(600))
+
+
 def test_a_stalled_client_drops_the_repeats_of_an_unthrottled_burst(lab, join):
     lab.start()
     client = join()
