@@ -36,7 +36,7 @@ def serving(config_path):
 def loop_held(monkeypatch):
     held, released = Event(), Event()
 
-    def step(intake):
+    def step(intake, backlog):
         held.set()
         released.wait(PATIENCE_S)
         return 0.0
