@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pdalive.chemometrics.peaks.finder import PeakFinder
 from tests.quantitation.bench import AREA_PER_UNIT, METHOD, microau
 from tests.system.lab import export
 
@@ -236,3 +237,13 @@ def test_a_fitted_baseline_that_moves_an_area_says_so(pdalive, measure):
     (fitted,) = pdalive.json("reprocess", "hump", "--method", "m.toml", "--db", "x.db", "--baseline")
     assert abs(fitted["results"]["s"]["area"] / plain["results"]["s"]["area"] - 1) > 0.05
     assert any("changes the area of s" in warning for warning in fitted["warnings"])
+
+
+def test_a_peak_that_the_finder_misses_is_not_plainly_absent(pdalive, measure, monkeypatch):
+    standards([0.5, 1, 2, 4])
+    pdalive(*CALIBRATE)
+    monkeypatch.setattr(PeakFinder, "_release", lambda *_: [])
+    # Just outside the window of s, a large neighbour's flank is no such peak.
+    results = measure({"r": 1, 0.83: 10})["results"]
+    assert results["r"]["flags"] == ["not_detected", "peak_suspected"]
+    assert results["s"]["flags"] == ["not_detected"]

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import pdalive_clients
 from pdalive_clients import Remote
 from pdalive_clients.exports.report import report_html
-from pdalive_clients.exports.report_markup import figure, span
+from pdalive_clients.exports.report_markup import _FLAGS, figure, span
 from pdalive_clients.exports.report_plots import thinned
 from tests.cli.test_exports import DB, STORE, sample, store  # noqa: F401
 from tests.quantitation.bench import METHOD, microau
@@ -165,3 +166,8 @@ def test_figures_keep_their_digits():
         "0",
     ]
     assert span(2.99991, 3.00012) == "2.9999 to 3.0001"
+
+
+def test_the_report_words_a_flag_as_the_dashboard_does():
+    script = Path(pdalive_clients.__file__).parent / "dashboard" / "static" / "words.js"
+    assert dict(re.findall(r'^  (\w+): "(.*)",$', script.read_text(encoding="utf-8"), re.MULTILINE)) == _FLAGS

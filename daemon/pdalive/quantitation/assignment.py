@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from msgspec.structs import replace
 
 from pdalive.compiled import Analyte, CompiledMethod
+from pdalive.frames import Array
+from pdalive.quantitation.bumps import Stretch
 from pdalive.quantitation.calibration import Calibration
 from pdalive.quantitation.processing import processing_of
 from pdalive.quantitation.results import (
@@ -20,6 +22,8 @@ from pdalive.reports import PeakReport, Result, Results
 
 # A second peak in the window of this share of the first could as well be the analyte.
 _RIVAL = 0.2
+# Where no peak was found, a bump of this share of the lowest standard is not passed over in silence.
+_SUSPECT = 0.5
 
 
 class Assignment:
@@ -29,6 +33,11 @@ class Assignment:
         # Internal standards first, since the others wait for them.
         self._open = sorted(method.analytes, key=lambda analyte: analyte.name not in self._standards)
         self._held: dict[str, list[PeakReport]] = {analyte.name: [] for analyte in method.analytes}
+        self._stretches = {
+            analyte.name: Stretch(analyte)
+            for analyte in method.analytes
+            if not method.traces[method.column(analyte.trace)].time_derivative
+        }
         self._closes_min: dict[str, float] = {}
         self._passed: set[str] = set()
         self._late: dict[str, float] = {}
@@ -45,6 +54,11 @@ class Assignment:
             )
         }
         """The analytes whose calibration was made under other processing, and how it differs."""
+
+    def feed(self, trace: str, time_min: Array, denoised: Array) -> None:
+        for analyte in self._open:
+            if analyte.trace == trace and analyte.name in self._stretches:
+                self._stretches[analyte.name].feed(time_min, denoised)
 
     def hold(self, peak: PeakReport, settled_min: float) -> bool:
         """Takes the peak if it may be an analyte's. Its trace was settled to `settled_min` before it came."""
@@ -113,6 +127,9 @@ class Assignment:
             result = Result(trace=analyte.trace, unit=analyte.unit)
             doubts = (flag for peak in peaks for flag in peak.flags if flag not in ("leak", "fused"))
             result = flagged(result, "not_detected" if seen else "outside_run", *doubts)
+            if self._suspected(analyte, peaks):
+                result = flagged(result, "peak_suspected")
+        self._stretches.pop(analyte.name, None)
         self._results[analyte.name] = result = self._quantified(analyte, result)
         if not real:
             return peaks
@@ -126,6 +143,18 @@ class Assignment:
             flags=result.flags,
         )
         return [named if peak is real[0] else peak for peak in peaks]
+
+    def _suspected(self, analyte: Analyte, others: list[PeakReport]) -> bool:
+        """Whether the window holds a bump like a standard's that the `others` in it do not explain."""
+        stretch, calibration = self._stretches.get(analyte.name), self._calibrations.get(analyte.name)
+        if stretch is None or calibration is None or (bump := stretch.bump()) is None:
+            return False
+        if any(abs(peak.height) > _RIVAL * bump.height for peak in others):
+            return False
+        lowest = min((p.response for p in calibration.points if p.concentration > 0), default=0.0)
+        if analyte.internal_standard is not None:
+            lowest *= self._results[analyte.internal_standard].response or 0.0
+        return 0 < _SUSPECT * lowest < (bump.area if analyte.response == "area" else bump.height)
 
     def _quantified(self, analyte: Analyte, result: Result) -> Result:
         if analyte.name in self._standards:

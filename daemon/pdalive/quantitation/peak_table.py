@@ -108,6 +108,7 @@ class PeakTable:
         final_min = []
         for column, trace in enumerate(self._method.traces):
             finder, unchecked = self._finders[column], self._unchecked[column]
+            self._assignment.feed(trace.name, time_min, denoised[column])
             unchecked.extend(finder.feed(time_min, raw[column], denoised[column]))
             if ended:
                 unchecked.extend(finder.finish())

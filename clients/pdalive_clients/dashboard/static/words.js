@@ -6,6 +6,8 @@ const FLAGS = {
   recalibrate: "calibrate again: the processing has changed",
   no_internal_standard: "internal standard not found",
   outside_calibrated_range: "outside the calibrated range",
+  peak_suspected: "but the trace has a bump there: look at it",
+  borrowed_calibration: "calibrated with another method",
   several_peaks: "several peaks in the window",
   fused: "fused with a neighbour",
   truncated: "cut off by the run's start or end",

@@ -16,15 +16,15 @@ def baseline_uncertain(left: Foot, right: Foot, part: Part, area: float, noise: 
 
     The two feet's shares are added without sign: a step gives them opposite ones, and may lie anywhere.
     """
+    if left.cut and right.cut:
+        return True  # no baseline was seen at all
     length = right.cell - left.cell
     chord = (right.level - left.level) / length
     start, stop = part.start / length, part.stop / length
     at_stake = variance = 0.0
     for foot, near, far in ((left, start, stop), (right, 1 - stop, 1 - start)):
         if foot.slope is None:
-            if foot.cut:
-                continue
-            return True  # a valley: the trace never came back to a baseline
+            continue
         lever = length**2 * (_bulge(far) - _bulge(near))
         at_stake += lever * abs(foot.slope - chord)
         variance += (lever * noise) ** 2 * 12 * _ALIKE_CELLS / (2 * foot.reach + 1) ** 3

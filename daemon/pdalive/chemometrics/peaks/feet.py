@@ -44,6 +44,11 @@ class Foot:
     reach: int = PER_WIDTH
     """The slope is that of this many cells to either side."""
 
+    @property
+    def valley(self) -> bool:
+        """The trace never came back to a baseline."""
+        return self.slope is None and not self.cut
+
     def at(self, cell: float) -> float:
         return self.level + (self.slope or 0.0) * (cell - self.cell)
 
@@ -60,9 +65,9 @@ def find_feet(smooth: Array, taken: NDArray[np.bool_], seed: Seed, noise: float)
     if left.slope is not None and right.slope is not None:
         right = later.tangent(right, left)
         left = earlier.tangent(left, right)
-    if left.slope is None and not left.cut:
+    if left.valley:
         left = _valley(smooth, left, seed, right)
-    if right.slope is None and not right.cut:
+    if right.valley:
         right = _valley(smooth, right, seed, left)
     left = _short_of_taken(smooth, taken, left, right, seed, before, noise)
     right = _short_of_taken(smooth, taken, right, left, seed, after, noise)

@@ -38,7 +38,7 @@ class Measured:
     baseline: tuple[float, float]
     """The baseline's values at `baseline_min`."""
     fused: bool = False
-    """A drop line parts it from a neighbour."""
+    """It touches a neighbour: at a drop line, or where the trace crosses the baseline into a dip."""
     truncated: bool = False
     """The run's start or end cuts it."""
     baseline_uncertain: bool = False

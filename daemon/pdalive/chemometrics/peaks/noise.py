@@ -1,6 +1,7 @@
 """The noise of a trace along its run, from the blocks that hold no peak."""
 
 import math
+from bisect import bisect_right
 
 import numpy as np
 
@@ -25,6 +26,11 @@ _NONE = 1e-10
 _FEW, _OVER_CALMEST_HALF = 4, 12.0
 # White noise leaves about as much in the denoised cells as the filter takes out; real noise leaves more.
 _KEPT_PER_REMOVED = 0.8
+# Jitter is what changes from cell to cell. A peak has next to none, so it bounds the noise where no block is
+# free of peaks. Real detectors' noise is 1 to 10 times their jitter, and up to 50 if they smooth heavily.
+_MOST_PER_JITTER, _USUAL_PER_JITTER = 40.0, 3.0
+_ORDER = 6
+_DIFFERENCE_PER_RMS = math.sqrt(2 / math.pi * math.comb(2 * _ORDER, _ORDER))
 
 
 class Noise:
@@ -32,6 +38,7 @@ class Noise:
 
     def __init__(self) -> None:
         self._rms: list[float] = []
+        self._jitter: list[float] = []
         self._proven: list[float] = []
         """How much of each block's RMS cannot be a peak's."""
         self._most: list[float] = []
@@ -40,7 +47,7 @@ class Noise:
         self._first = 0
 
     def add(self, raw: Array, denoised: Array) -> None:
-        """The next block's cells, six or more."""
+        """The next block's cells, eight or more."""
         rms, removed = _detrended_rms(denoised), math.sqrt(((raw - denoised) ** 2).sum() / len(raw))
         if self._first + len(self._rms) < _FEW:
             middle = len(raw) // 2
@@ -52,18 +59,20 @@ class Noise:
         remembered = fading * self._most[-1] if self._most and self._most[-1] > _NONE else math.inf
         self._most.append(min(_OVER_CALMEST * rms, max(remembered, removed / _NOISE_LIKE)))
         self._rms.append(rms)
+        steps = np.abs(np.diff(raw, _ORDER))
+        self._jitter.append(float(steps.sum()) / len(steps) / _DIFFERENCE_PER_RMS)
         self._proven.append(max(rms if noise_like else 0.0, _KEPT_PER_REMOVED * removed))
 
     def forget(self, before: int) -> None:
         spare = max(before // BLOCK - _BEFORE - self._first, 0)
-        del self._rms[:spare], self._proven[:spare], self._most[:spare]
+        del self._rms[:spare], self._jitter[:spare], self._proven[:spare], self._most[:spare]
         self._first += spare
 
     def least(self) -> float:
         """No place has less."""
         if self._first + len(self._rms) <= _FEW:
             return 0.0
-        return min(min(self._rms) / _QUANTILE_SHARE, *self._most)
+        return min(min(self._rms) / _QUANTILE_SHARE, _USUAL_PER_JITTER * min(self._jitter), *self._most)
 
     def rms(self, start: int, stop: int) -> float:
         """Of the denoised trace, around the cells from `start` to `stop`."""
@@ -83,7 +92,14 @@ class Noise:
         most = min(_OVER_CALMEST * blocks[0], self._most[min(last, len(self._most) - 1)])
         if self._first + len(self._rms) <= _FEW:
             most = min(most, _OVER_CALMEST_HALF * self._calmest_half)
-        return max(min(usual, most), sudden)
+        jitters = sorted(self._jitter[max(first - _BEFORE, 0) : last + 1 + _AFTER])
+        jitter = jitters[len(jitters) // 2]
+        calm = bisect_right(blocks, bound := _MOST_PER_JITTER * jitter)
+        if not calm:
+            bound = _USUAL_PER_JITTER * jitter
+        elif calm < min(_FEW, len(blocks) / 2):
+            bound = blocks[0]  # so few that they are likely to hold a peak's flank
+        return max(min(usual, most, bound), sudden)
 
 
 def _detrended_rms(values: Array) -> float:

@@ -13,6 +13,8 @@ _NOTCH = 0.03
 # A peak ends where it is down to this share of its height, if it has not met the baseline before.
 _ENDED = 1e-5
 _TOUCHING = 5e-3
+# A dip below the baseline of this share of the height, right beside a peak, takes a like share of its area.
+_DIP = 0.03
 # Noise can tilt a foot by about this share of the least height, per cell.
 _SLOPE_DOUBT = 0.04
 # About how many cells the smoothed noise stays on one side of the baseline.
@@ -54,6 +56,7 @@ def part_cluster(over: Array, left: Foot, right: Foot, least: float) -> list[Par
                 stop = wider[1]
             raised = max(_TOUCHING * upright[apex], least / 3)
             fused = any(end in valleys and upright[end] > raised for end in (start, stop))
+            fused |= _runs_into_a_dip(upright, start, stop, max(_DIP * upright[apex], least / 2))
             cut_before = bool(left.cut and start == 0 and upright[:2].max() > raised)
             cut_after = bool(right.cut and stop == len(over) - 1 and upright[-2:].max() > raised)
             # What fills a whole run is its baseline.
@@ -61,6 +64,14 @@ def part_cluster(over: Array, left: Foot, right: Foot, least: float) -> list[Par
                 limit = _lowest(upright, start), _lowest(upright, stop)
                 parts.append(Part(limit[0], apex, limit[1], sign, fused, cut_before or cut_after))
     return sorted(parts, key=lambda part: part.apex)
+
+
+def _runs_into_a_dip(upright: Array, start: int, stop: int, depth: float) -> bool:
+    """Whether the trace goes on below the baseline within half the peak's width of one of its limits."""
+    own = upright[start : stop + 1]
+    near = int((own > own.max() / 2).sum()) // 2
+    beyond = upright[max(start - near, 0) : start + 1], upright[stop : stop + near + 1]
+    return bool(min(side.min() for side in beyond) < -depth)
 
 
 def _apexes(upright: Array, least: float) -> list[int]:

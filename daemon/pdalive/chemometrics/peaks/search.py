@@ -1,6 +1,6 @@
 """One search of a window: the strongest seed first, each measured cluster taken out before the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -86,8 +86,10 @@ def _sweep(
             continue
         window.tried[row, around] = True
         if own:
-            peaks += found
-            window.take_out(left.cell, np.linspace(left.level, right.level, right.cell - left.cell + 1))
+            guessed = any(window.guessed[foot.cell] or foot.valley for foot in (left, right))
+            peaks += [replace(peak, baseline_uncertain=True) for peak in found] if guessed else found
+            line = np.linspace(left.level, right.level, right.cell - left.cell + 1)
+            window.take_out(left.cell, line, guessed)
             ranks = np.where(put_off, 0.0, _ranks(window, faintest))
     return Found(peaks, open_from), bool(put_off.any())
 

@@ -1,0 +1,48 @@
+"""Simulated runs with hardly any baseline, where the noise cannot be read from a stretch without peaks."""
+
+import numpy as np
+import pytest
+
+from tests.chemometrics.traces import WIDTH_S, area, find, gauss, noise
+
+
+def train(count, apart, lead, widths, rms):
+    """`apart` and `lead`, the time before the first apex and after the last, are in the peaks' own widths."""
+    width_s = widths * WIDTH_S
+    times_s = (lead + apart * np.arange(count)) * width_s
+    t = np.arange(0, times_s[-1] + lead * width_s, 0.1)
+    peaks = find(3 + sum(gauss(at_s, 50, width_s, t) for at_s in times_s) + noise(rms, 1, t=t), t)
+    peaks = [peak for peak in peaks if abs(peak.height) > 1]
+    assert [60 * peak.retention_min for peak in peaks] == pytest.approx(times_s, abs=0.1 * width_s)
+    return peaks, area(50, width_s)
+
+
+@pytest.mark.parametrize("rms", [0, 0.05])
+@pytest.mark.parametrize("widths", [1, 1.5, 3])
+@pytest.mark.parametrize(
+    ("count", "apart", "lead"), [(1, 0, 2), (3, 4, 2), (5, 3.5, 3), (5, 4, 3), (8, 5, 2)]
+)
+def test_a_run_that_is_all_peaks_loses_none(count, apart, lead, widths, rms):
+    peaks, truth = train(count, apart, lead, widths, rms)
+    assert [peak.area for peak in peaks] == pytest.approx([truth] * count, rel=0.01)
+
+
+@pytest.mark.parametrize(("count", "apart", "lead"), [(20, 2.5, 2), (20, 2.5, 3), (5, 4, 1.5), (2, 3, 1.5)])
+def test_an_area_that_lacks_its_baseline_is_flagged(count, apart, lead):
+    peaks, truth = train(count, apart, lead, 1, 0.02)
+    wrong = [peak for peak in peaks if abs(peak.area / truth - 1) > 0.02]
+    assert wrong
+    assert all(peak.baseline_uncertain for peak in wrong)
+
+
+@pytest.mark.parametrize(("apart_s", "touching"), [(6, True), (-6, True), (16, False)])
+def test_a_peak_that_runs_into_a_negative_one_is_fused(apart_s, touching):
+    peaks = find(gauss(300, 50) + gauss(300 + apart_s, -20) + noise(0.01))
+    assert (max(peak.area for peak in peaks) < 0.98 * area(50)) == touching
+    assert [peak.fused for peak in peaks] == [touching] * 2
+
+
+@pytest.mark.parametrize("smoothed_s", [0.5, 1])
+def test_a_detector_that_smooths_its_noise_gives_almost_no_peak(smoothed_s):
+    kernel = gauss(3, 1, smoothed_s, np.arange(61) / 10)
+    assert sum(len(find(np.convolve(noise(1, seed), kernel, "same"))) for seed in range(10)) <= 1
