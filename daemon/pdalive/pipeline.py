@@ -36,10 +36,15 @@ class Pipeline:
         method: CompiledMethod,
         interval_s: float | None = None,
         calibrations: Mapping[str, Calibration] | None = None,
+        failed_checks: Mapping[str, str] | None = None,
     ) -> None:
-        """`interval_s` is the header's: None where time steps may be uneven. `calibrations` is by analyte."""
+        """`interval_s` is the header's: None where time steps may be uneven.
+
+        `calibrations` is by analyte, and so is `failed_checks`, which says why one is in doubt.
+        """
         self.method = method
         self.calibrations = dict(calibrations or {})
+        self.failed_checks = dict(failed_checks or {})
         self.delay_s = delay_s(method.denoise, interval_s)
         self.denoised = 0
         """How many denoised samples have been given."""
@@ -50,7 +55,7 @@ class Pipeline:
         self._filter = RollingFilter(
             self._kernels, len(method.traces), method.denoise.peak_width_s, self.delay_s, interval_s
         )
-        self._table = PeakTable(method, self.calibrations)
+        self._table = PeakTable(method, self.calibrations, self.failed_checks)
         self._frames = 0
 
     @property

@@ -3,10 +3,9 @@ import shutil
 
 import pytest
 
-from tests.cli.conftest import pdalive
 from tests.system.conftest import lab
 
-__all__ = ["lab", "pdalive"]
+__all__ = ["lab"]
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pdalive_simulator import SCENARIOS, Gradient, Scatter, SimulatorError, simulate, write_standards
-from tests.cli.conftest import Command
+from tests.command import Command
 
 DOCS = (Path(__file__).parents[2] / "docs" / "simulator.md").read_text(encoding="utf-8")
 

@@ -4,12 +4,16 @@ import time
 import numpy as np
 import pytest
 
-from pdalive.errors import SettingsError
+from pdalive.errors import MethodError, SettingsError
+from pdalive.service import intake
 from pdalive.service.config import load_config
+from pdalive.service.methods import load_methods
 from pdalive.service.rules import Rule
+from pdalive.sources.tail import Tail
 from pdalive_simulator import Layout, simulate, write_method, write_run
+from tests.operations.bench import serving
 from tests.quantitation.bench import METHOD, microau
-from tests.system.lab import UV_METHOD, counts, export, header, rows, until
+from tests.system.lab import UV_METHOD, append, counts, export, header, rows, until
 
 RULES = """
 [[rules]]
@@ -77,9 +81,109 @@ def test_a_check_standard_leaves_the_calibration_and_alarms_only_if_it_is_off(la
         inject(name, {"r": amount})
     assert not lab.heard("alarm")
     inject("std_2_off", {"r": 2.2})
-    assert inject("third", {"r": 3})["results"]["r"]["concentration"] == pytest.approx(3, rel=2e-3)
-    (alarm,) = lab.heard("alarm", code="calibration_failed")
-    assert "std_2_off holds 2 on uv and reads 2.2" in alarm["message"]
+    for name in ("third", "fourth"):
+        result = (end := inject(name, {"r": 3}))["results"]["r"]
+        assert (result["concentration"], result["flags"]) == (pytest.approx(3, rel=2e-3), ["check_failed"])
+        (alarm,) = lab.heard("alarm", code="calibration_failed", run=end["run"])
+        assert "std_2_off holds 2 mM of r and reads 2.2" in alarm["message"]
+    inject("std_2_again", {"r": 2})
+    assert inject("fifth", {"r": 3})["results"]["r"]["flags"] == []
+
+
+@pytest.mark.parametrize(("amount", "flags"), [(2, []), (2.3, ["check_failed"])])
+def test_a_check_after_the_first_blank_is_judged_without_it(lab, inject, amount, flags):
+    sequence = [*((f"std_{x}_a", x) for x in (1, 2, 4)), ("first", 3), ("blank", 0), ("std_2_check", amount)]
+    for place, (name, held) in enumerate(sequence):
+        inject(name, {"r": held}, age_s=100 - place)
+    lab.start()
+    assert inject("second", {"r": 3})["results"]["r"]["flags"] == flags
+
+
+def test_reprocessing_gives_each_run_the_blank_and_the_standards_of_its_time(lab, inject, pdalive):
+    sequence = [("blank", 0), *((f"std_{x}_a", x) for x in (1, 2, 4)), ("middle", 3)]
+    for place, (name, amount) in enumerate([*sequence, *((f"std_{x}_b", x / 2) for x in (1, 2, 4))]):
+        inject(name, {"r": amount}, age_s=1000 - place, drift=20)
+    lab.start()
+    inject("late", {"r": 1.5}, drift=20)
+    again = ("reprocess", "middle", "late", "--method", lab.method, "--db", lab.db)
+    results = [run["results"]["r"] for run in pdalive.json(*again)]
+    assert [(r["concentration"], r["flags"]) for r in results] == [(pytest.approx(3, rel=2e-3), [])] * 2
+    assert [run["results"]["r"]["flags"] for run in pdalive.json(*again, "--newest")] == [["recalibrate"]] * 2
+
+
+def test_a_calibration_by_hand_serves_old_runs_only_if_they_were_there(lab, inject, pdalive):
+    def calibrate(scale):
+        for level in (1, 2, 4):
+            (lab.folder / f"{level}.txt").write_bytes(export(microau({"r": scale * level}, seed=level)))
+        (table := lab.folder / "s.csv").write_text(
+            "file,analyte,concentration\n1.txt,r,1\n2.txt,r,2\n4.txt,r,4\n"
+        )
+        pdalive("calibrate", "--standards", table, *where)
+
+    where = ("--method", lab.method, "--db", lab.db)
+    calibrate(1)
+    for place, (name, amount) in enumerate([*((f"std_{x}_old", x) for x in (1, 2, 4)), ("old", 2)]):
+        inject(name, {"r": 1.3 * amount}, age_s=3e6 - place)
+    lab.start()
+    inject("new", {"r": 2})
+    found = lab.sql("SELECT concentration FROM run_results WHERE analyte = 'r' AND name IN ('old', 'new')")
+    assert found == [(pytest.approx(2, rel=2e-3),)] * 2
+    calibrate(2)
+    (run,) = pdalive.json("reprocess", "old", *where)
+    assert run["results"]["r"]["concentration"] == pytest.approx(1.3, rel=2e-3)
+
+
+def test_a_standard_renamed_while_it_runs_counts_by_its_new_name(lab, inject):
+    data = export(microau({"r": 5}))
+    lab.start()
+    (path := lab.incoming / "std_0.5_a.txt").write_bytes(data[: len(data) // 2])
+    lab.wait_for_frames(300)
+    append(path.rename(lab.incoming / "std_5_a.txt"), data[len(data) // 2 :])
+    lab.wait("run.end", name="std_5_a")
+    assert lab.sql("SELECT amounts FROM runs") == [('{"r": 5.0}',)]
+
+
+def test_a_file_that_stays_unreadable_does_not_stop_the_sequence(lab, inject, monkeypatch):
+    def refusing(tail, *arguments):
+        if "locked" in str(tail.path):
+            raise PermissionError(13, "Permission denied")
+        return read(tail, *arguments)
+
+    read = Tail.read
+    monkeypatch.setattr(Tail, "read", refusing)
+    monkeypatch.setattr(intake, "_LOCKED_S", 0.2)
+    for place, name in enumerate(["locked", "blank_1", "blank_locked", "sample"]):
+        inject(name, {}, age_s=100 - place)
+    with serving(lab.config):
+        until(lambda: len(lab.sql("SELECT 1 FROM runs WHERE status = 'complete'")) == 2)
+    warned = lab.sql("SELECT name, instr(warnings, 'reprocess') > 0 FROM runs ORDER BY name")
+    assert warned == [("blank_1", 0), ("sample", 1)]
+
+
+def test_two_methods_of_one_name_are_refused(lab):
+    (other := lab.folder / "other" / lab.method.name).parent.mkdir()
+    other.write_text(UV_METHOD)
+    lab.configure(more=f"[[rules]]\nmatch = 'x*'\nmethod = '{other}'")
+    with pytest.raises(MethodError, match="would share blanks and calibrations"):
+        load_methods(load_config(lab.config))
+
+
+def test_the_configs_read_table_adds_to_the_methods(lab):
+    lab.method.write_text(UV_METHOD + "\n[read]\nunit = 'AU'")
+    lab.configure(more="[read]\ndecimal = '.'", idle_timeout_s=0.2)
+    lines = ["time (min),200,202,204,206,208,210", *(f"{n / 600:.6f}{',0.5' * 6}" for n in range(50))]
+    lab.start()
+    (lab.incoming / "a.csv").write_text("\n".join(lines) + "\n")
+    run = lab.wait("run.end")["run"]
+    assert lab.traces(run)[1]["uv"] == pytest.approx(500)
+
+
+def test_a_run_that_its_method_cannot_process_says_so_at_its_end(lab):
+    lab.method.write_text("[traces.far]\nkind = 'wavelength'\nnm = 600")
+    lab.start()
+    (lab.incoming / "a.txt").write_bytes(export(counts(100)))
+    (warning,) = lab.wait("run.end")["warnings"]
+    assert "600" in warning and "reprocess" in warning
 
 
 def test_old_standards_that_are_copied_in_serve_only_their_own_samples(lab, inject):

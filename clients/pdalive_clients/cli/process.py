@@ -24,7 +24,7 @@ def process(
     as_json: bool,
     **read: Any,
 ) -> None:
-    """Apply a method to finished files, exactly as the daemon would."""
+    """Apply a method to finished files, with the newest calibration in --db."""
     from pdalive.batch import process_file
     from pdalive.method import load_method
     from pdalive.store import read_stored_run

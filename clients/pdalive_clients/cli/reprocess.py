@@ -13,6 +13,11 @@ from pdalive_clients.cli.showing import show_run
 @options.database
 @click.option("--search", help="Also every ended run whose name holds this.")
 @click.option("--all", "every", is_flag=True, help="Every ended run.")
+@click.option(
+    "--newest",
+    is_flag=True,
+    help="Use the newest calibration and the method's own blank, not those of the run's own time.",
+)
 @options.baseline
 @options.as_json
 def reprocess(
@@ -21,6 +26,7 @@ def reprocess(
     db: Path,
     search: str | None,
     every: bool,
+    newest: bool,
     baseline: bool,
     stiffness: float | None,
     as_json: bool,
@@ -40,7 +46,8 @@ def reprocess(
 
     def work(key: str) -> None:
         with progress(key, None):
-            processed = reprocess_run(key, method, database, baseline=options.stiffness(baseline, stiffness))
+            fitted = options.stiffness(baseline, stiffness)
+            processed = reprocess_run(key, method, database, baseline=fitted, in_sequence=not newest)
         show_run(processed, as_json)
 
     with Database(db) as database:

@@ -1,7 +1,7 @@
 """Files for a browser to save, written by the same code as `pdalive export` and `pdalive results`."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,9 +9,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from pdalive.queries import CalibrationsReply, GetRun, ListCalibrations, RunReply
+from pdalive.reports import Results
 from pdalive_clients.connection import QueryError
 from pdalive_clients.exports.report import report_html
-from pdalive_clients.exports.results import ResultRow, write_results
+from pdalive_clients.exports.results import ResultRow, rows_of, write_results
 from pdalive_clients.exports.tables import matrix_csv
 from pdalive_clients.remote import Remote
 
@@ -39,21 +40,16 @@ def results_csv(remote: Remote, runs: list[str]) -> bytes:
     def version_of(calibration: int) -> int | None:
         return remote.ask(ListCalibrations(id=calibration), CalibrationsReply).calibrations[0].version
 
-    rows = [row for run in runs for row in _rows(remote.ask(GetRun(run), RunReply))]
-    rows = [replace(r, calibration_version=version_of(r.calibration)) if r.calibration else r for r in rows]
+    rows = [row for run in runs for row in _rows(remote.ask(GetRun(run), RunReply), version_of)]
     return _written(lambda path: write_results(path, rows))
 
 
-def _rows(reply: RunReply) -> Iterator[ResultRow]:
+def _rows(reply: RunReply, version_of: Callable[[int], int | None]) -> Iterator[ResultRow]:
     run, end = reply.run, reply.end
     notes = tuple(dict.fromkeys(filter(None, [*end.warnings, end.error]))) if end else ()
     row = ResultRow(run.id, run.name, run.started_at, run.status, flags=("no_results",), warnings=notes)
     row = replace(row, method=reply.start.method, version=reply.version)
-    if not (end and end.results):
-        yield row
-    for name, report in [*end.results.items(), *end.enantiomers.items()] if end else ():
-        shared = {each.name: getattr(report, each.name) for each in fields(row) if hasattr(report, each.name)}
-        yield replace(row, analyte=name, **shared)
+    return rows_of(row, Results(end.results, end.enantiomers) if end else Results(), version_of)
 
 
 def _written(write: Callable[[Path], None]) -> bytes:

@@ -14,6 +14,7 @@ _FLAGS = {
     "outside_calibrated_range": "outside the calibrated range",
     "peak_suspected": "but the trace has a bump there: look at it",
     "borrowed_calibration": "calibrated with another method",
+    "check_failed": "the last check standard read off",
     "several_peaks": "several peaks in the window",
     "fused": "fused with a neighbour",
     "truncated": "cut off by the run's start or end",

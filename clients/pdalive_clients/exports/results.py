@@ -1,10 +1,11 @@
 """The results of many runs as one table."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from pdalive.reports import Results
 from pdalive.store import Archive, Run
 from pdalive_clients.exports.tables import write_table
 
@@ -52,14 +53,20 @@ def result_rows(archive: Archive, run: Run) -> Iterator[ResultRow]:
     method = archive.select("SELECT name FROM methods WHERE id = ?", analysis.method)[0][0]
     notes = tuple(dict.fromkeys([*notes, *analysis.warnings]))
     row = replace(row, method=method, version=analysis.version, warnings=notes)
-    results = archive.results(analysis)
+    yield from rows_of(
+        row,
+        archive.results(analysis),
+        lambda number: archive.select("SELECT version FROM calibrations WHERE id = ?", number)[0][0],
+    )
+
+
+def rows_of(row: ResultRow, results: Results, version_of: Callable[[int], int | None]) -> Iterator[ResultRow]:
+    """`row` is the run's own, and `version_of` gives a calibration's version from its id."""
     if not results.analytes:
         yield row
     for name, result in results.analytes.items():
-        versions = archive.select("SELECT version FROM calibrations WHERE id = ?", result.calibration)
-        yield replace(
-            row, analyte=name, calibration_version=versions[0][0] if versions else None, **_shared(result)
-        )
+        version = None if result.calibration is None else version_of(result.calibration)
+        yield replace(row, analyte=name, calibration_version=version, **_shared(result))
     for name, pair in results.enantiomers.items():
         yield replace(row, analyte=name, **_shared(pair))
 

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pdalive.batch.baseline import with_baseline
+from pdalive.batch.in_sequence import pipeline_in_sequence
 from pdalive.batch.reading import Reading, final_status, stored_twin
 from pdalive.compiled import CompiledMethod
 from pdalive.errors import MethodError, StoreError
@@ -81,12 +83,19 @@ def process_file(
 
 
 def reprocess_run(
-    key: str, method: Method, database: "Database", *, baseline: float | None = None, reuse: bool = False
+    key: str,
+    method: Method,
+    database: "Database",
+    *,
+    baseline: float | None = None,
+    reuse: bool = False,
+    in_sequence: bool = False,
 ) -> Processed:
     """Applies `method` to the stored run of that id or name, as a new version. Older versions stay.
 
     `baseline` fits a baseline of that stiffness to each trace and subtracts it; 1 suits most runs.
-    With `reuse`, no version is added where the newest would be the same.
+    With `reuse`, no version is added where the newest would be the same. `in_sequence` gives a run of the
+    daemon's the blank and calibrations of its time, in place of the method's blank and the newest.
     """
     with Archive(database.path) as archive:
         run = archive.run(key)
@@ -97,7 +106,10 @@ def reprocess_run(
         compiled = _compiled(method, archive.header(run), run.name)
         if baseline is not None:
             compiled = with_baseline(compiled, archive.frames(run), run.interval_s, baseline)
-        pipeline = Pipeline(compiled, run.interval_s, current_calibrations(archive, compiled))
+        if in_sequence and run.origin == "watch":
+            pipeline = pipeline_in_sequence(archive, run, compiled, run.interval_s)
+        else:
+            pipeline = Pipeline(compiled, run.interval_s, current_calibrations(archive, compiled))
         return _process_stored(archive, run, pipeline, database, None, reuse)
 
 
@@ -148,7 +160,8 @@ def _process_stored(
     # Only the newest is reused, so that `export` gives what was processed last.
     if reuse and archive.analyses(run):
         old = archive.analysis(run)
-        if (old.method, old.calibrations, old.samples) == (new.method, new.calibrations, run.frames):
+        made_of = attrgetter("method", "integrator", "calibrations", "failed_checks")
+        if made_of(old) == made_of(new) and old.samples == run.frames:
             kept = old
     for output in _outputs(pipeline, archive.frames(run), on_samples):
         if kept is new:

@@ -1,7 +1,7 @@
 """Which peak is which analyte. A peak in an analyte's window is held until no larger one can follow."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from msgspec.structs import replace
 
@@ -27,7 +27,9 @@ _SUSPECT = 0.5
 
 
 class Assignment:
-    def __init__(self, method: CompiledMethod, calibrations: Mapping[str, Calibration]) -> None:
+    def __init__(
+        self, method: CompiledMethod, calibrations: Mapping[str, Calibration], failed_checks: Collection[str]
+    ) -> None:
         self._method = method
         self._standards = {analyte.internal_standard for analyte in method.analytes}
         # Internal standards first, since the others wait for them.
@@ -42,7 +44,7 @@ class Assignment:
         self._passed: set[str] = set()
         self._late: dict[str, float] = {}
         self._results: dict[str, Result] = {}
-        self._calibrations = calibrations
+        self._calibrations, self._failed_checks = calibrations, failed_checks
         self.stale = {
             analyte.name: differences
             for analyte in method.analytes
@@ -165,6 +167,8 @@ class Assignment:
             return flagged(result, "recalibrate")
         if analyte.name in self._calibrations:
             result = calibrated(result, calibration := self._calibrations[analyte.name])
+            if analyte.name in self._failed_checks:
+                result = flagged(result, "check_failed")
             borrowed = calibration.method != self._method.name and result.response is not None
             return flagged(result, "borrowed_calibration") if borrowed else result
         return result if result.response is None else flagged(result, "not_calibrated")

@@ -28,13 +28,18 @@ _ALARMS = ("unknown_interferent", "spectrum_shifted")
 class PeakTable:
     """The order in which traces give their peaks depends on the blocks; nothing else does."""
 
-    def __init__(self, method: CompiledMethod, calibrations: Mapping[str, Calibration]) -> None:
+    def __init__(
+        self,
+        method: CompiledMethod,
+        calibrations: Mapping[str, Calibration],
+        failed_checks: Mapping[str, str],
+    ) -> None:
         self._method = method
         width_s = method.denoise.peak_width_s
         self._finders = [_finder(method, trace) for trace in method.traces]
         self._checks = FrameChecks(method)
         self._purity = None if method.purity is None else PurityChecker(method.purity, width_s)
-        self._assignment = Assignment(method, calibrations)
+        self._assignment = Assignment(method, calibrations, failed_checks.keys())
         self._raw: list[Array] = []
         self._denoised: list[Samples] = []
         self._looking: Iterator[list[PeakReport]] = iter(())
@@ -51,6 +56,7 @@ class PeakTable:
             )
             for name, differences in self._assignment.stale.items()
         ]
+        self._run_notices += [Notice("calibration_failed", message) for message in failed_checks.values()]
         self._peak_notices: list[Notice] = []
         self._new_notices = list(self._run_notices)
         self._peaks: list[PeakReport] = []

@@ -9,7 +9,7 @@ import numpy as np
 from pdalive.compiled import Analyte, CompiledMethod
 
 # Raise this with any change to the code that moves areas: older calibrations then ask to be made again.
-_INTEGRATOR = 1
+INTEGRATOR = 1
 # The same method compiles to weights that differ by rounding from one machine or library to another.
 _SAME_WEIGHTS = 1e-6
 # An ageing column moves a peak less than this. Another flow rate moves it more, and changes its area.
@@ -46,7 +46,7 @@ class Processing:
         return [*found, "trace weights"] if moved > _SAME_WEIGHTS * np.linalg.norm(self.weights) else found
 
 
-def processing_of(method: CompiledMethod, analyte: Analyte) -> Processing:
+def processing_of(method: CompiledMethod, analyte: Analyte, integrator: int = INTEGRATOR) -> Processing:
     denoise = method.denoise
     filters = (
         denoise.peak_width_s,
@@ -58,7 +58,7 @@ def processing_of(method: CompiledMethod, analyte: Analyte) -> Processing:
     measured = [analyte, *(other for other in method.analytes if other.name == analyte.internal_standard)]
     columns = [method.column(each.trace) for each in measured]
     settings = {
-        "integrator": str(_INTEGRATOR),
+        "integrator": str(integrator),
         "denoise": " ".join(f"{value:.9g}" for value in filters),
         "baseline": method.baseline or ("none" if method.blank is None else "blank"),
         "response": " / ".join(each.response for each in measured),

@@ -5,9 +5,11 @@ from pathlib import Path
 
 from pdalive.protocol import Role
 
+REPROCESS = "`pdalive reprocess`"
+"""Every warning that the daemon gives a run names this way out. The others are its file's."""
 OUT_OF_TURN = (
     "was running while blanks or standards before it had not been read, so it may have an older "
-    "calibration. Run `pdalive reprocess` on it."
+    f"calibration. Run {REPROCESS} on it."
 )
 
 

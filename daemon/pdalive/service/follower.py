@@ -14,7 +14,8 @@ from pdalive.batch.reading import final_status
 from pdalive.errors import NotARunError
 from pdalive.formats import run_name
 from pdalive.frames import Frames
-from pdalive.service.arrival import OUT_OF_TURN, Arrival
+from pdalive.service import sequence
+from pdalive.service.arrival import OUT_OF_TURN, REPROCESS, Arrival
 from pdalive.service.background import Steps
 from pdalive.service.comparison import Overlap, compare
 from pdalive.service.live_run import LiveRun
@@ -55,6 +56,10 @@ class Follower:
     @property
     def locked_out(self) -> bool:
         return self._unreadable_since is not None
+
+    @property
+    def locked_out_s(self) -> float:
+        return 0.0 if self._unreadable_since is None else time.monotonic() - self._unreadable_since
 
     def waits_for(self, other: "Follower") -> bool:
         return other._live is not None and other._live.run.id == self._compared_with
@@ -188,7 +193,8 @@ class Follower:
         if run.id in self._open_runs and self._open_runs[run.id].owner not in (None, self):
             return (yield from self._take_as(run, mark))
         live = self._claim(overlap.run)
-        live.run.path, live.run.name = str(self.path), run_name(self.path)
+        live.run.path = str(self.path)
+        sequence.rename(self._station, live.run, run_name(self.path))
         # A count that has once ended the run too early is not to be trusted again.
         self.file.trust_count = overlap.run.status != "complete"
         if not overlap.frames:
@@ -238,7 +244,7 @@ class Follower:
         header = self.file.reader.header
         run.path, run.position, run.sha256 = str(self.path), self.file.position, self.file.sha256
         run.declared_frames = header.declared_frames if header else None
-        run.warnings = [*self.file.reader.warnings, *(w for w in run.warnings if w.endswith(OUT_OF_TURN))]
+        run.warnings = [*self.file.reader.warnings, *(w for w in run.warnings if REPROCESS in w)]
 
     def _note_source(self, run: Run) -> None:
         """Keeps an ended run's path and checksum up with its file."""
@@ -283,7 +289,7 @@ class Follower:
         if isinstance(error, FileNotFoundError | NotADirectoryError | IsADirectoryError):
             raise FileNotFoundError from error
         self._unreadable_since = self._unreadable_since or time.monotonic()
-        if time.monotonic() - self._unreadable_since > _UNREADABLE_ALARM_S:
+        if self.locked_out_s > _UNREADABLE_ALARM_S:
             message = f"{self.path} cannot be read ({error.strerror}). It is taken as soon as it can be."
             alarms.hold("file_unreadable", message, str(self.path))
 

@@ -35,6 +35,8 @@ _RETRY_S, _TRIES = 5.0, 3
 _LAST_RUN = "the last run before the start"
 # A sample that is running now waits this long for a backlog's blanks and standards.
 _TURN_S = 10.0
+# A file that cannot be read holds up the runs after it for this long.
+_LOCKED_S = 60.0
 
 
 @dataclass
@@ -174,8 +176,9 @@ class Intake:
             earlier = [other for other in others if mine.must_follow(other.arrival)]
             for other in earlier:
                 other.file.overtaken = True
-            if not (earlier or self._scanning or any(map(mine.must_follow, self._queue.values()))):
-                return True
+            queued = self._scanning or any(map(mine.must_follow, self._queue.values()))
+            if not queued and all(other.locked_out_s > _LOCKED_S for other in earlier):
+                return all(other.arrival.role == "sample" for other in earlier)
             if mine.role == "sample" and time.monotonic() - began > _TURN_S:
                 now = self._arrival(mine.path)
                 if now and now != mine and time.time() - now.modified_ns / 1e9 < _QUIET_AFTER_S:

@@ -12,6 +12,7 @@ from pdalive.pipeline import Notice, Output, Pipeline
 from pdalive.protocol import Peak, RunEnd, RunStart, Status, TraceDenoised, TraceRaw
 from pdalive.reports import Results
 from pdalive.service import sequence
+from pdalive.service.arrival import REPROCESS
 from pdalive.service.attachment import Block
 from pdalive.service.background import Steps
 from pdalive.service.station import Station
@@ -126,7 +127,7 @@ class LiveRun:
                 results=results.analytes,
                 enantiomers=results.enantiomers,
                 error=run.error,
-                warnings=run.warnings + warnings,
+                warnings=list(dict.fromkeys(run.warnings + warnings)),
             )
         )
 
@@ -137,7 +138,8 @@ class LiveRun:
 
     def _replay(self, stored: Analysis, frames: int) -> Steps[None]:
         run, archive = self.run, self._station.archive
-        pipeline = Pipeline(archive.method(stored), run.interval_s, calibrations_of(archive, stored))
+        calibrations = calibrations_of(archive, stored)
+        pipeline = Pipeline(archive.method(stored), run.interval_s, calibrations, stored.failed_checks)
         # Samples are missing where the pipeline broke down before, and the frames went on.
         missing = []
         for block in archive.frames(run, 0, frames):
@@ -168,10 +170,12 @@ class LiveRun:
         self._pipeline = None
         self._fault = (
             f"A fault in pdalive ({error!r}) stopped the traces, so there are no results. "
-            "All frames are stored, for `pdalive reprocess`."
+            f"All frames are stored, for {REPROCESS}."
         )
         if self._analysis is not None:
             self._analysis.fault = self._fault
+        elif self._fault not in self.run.warnings:
+            self.run.warnings.append(self._fault)
         self._sound([Notice("internal_error", self._fault)])
 
     def _sound(self, notices: Sequence[Notice]) -> None:
@@ -183,7 +187,8 @@ class LiveRun:
         try:
             pipeline = yield from sequence.prepare(self._station, self.run, self.header)
         except MethodError as error:
-            self._sound([Notice("method_failed", f"{error} Its frames are stored, for `pdalive reprocess`.")])
+            self.run.warnings.append(warning := f"{error} Its frames are stored, for {REPROCESS}.")
+            self._sound([Notice("method_failed", warning)])
             return
         except StoreError:
             raise

@@ -2,13 +2,14 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from pdalive.errors import PdaliveError
+from pdalive.errors import MethodError, PdaliveError
 from pdalive.method import Method, default_method, load_method
 from pdalive.service.alarms import Alarms
 from pdalive.service.background import Background, Steps
@@ -28,11 +29,28 @@ def load_methods(config: Config) -> dict[str | None, Method]:
     """Every method that `config` names, by path. Raises for one that cannot work."""
     paths = dict.fromkeys([config.method, *(rule.method for rule in config.rules if rule.method)])
     methods = {path: load_method(Path(path), read_stored_run) if path else default_method() for path in paths}
+    for method in methods.values():
+        if clash := _name_taken(method, methods.values()):
+            raise clash
     for number, rule in enumerate(config.rules, 1):
         candidates = [methods[rule.method]] if rule.method else methods.values()
         names = [analyte.name for method in candidates for analyte in method.analytes]
         rule.check_analytes(f"rules[{number}]", names)
     return methods
+
+
+def _name_taken(method: Method, others: Iterable[Method]) -> MethodError | None:
+    """Blanks, standards and calibrations belong to a method by its name."""
+    for other in others:
+        if other.name == method.name and other.files[:1] != method.files[:1]:
+            both = " and ".join(
+                str(each.files[0]) if each.files else "the default" for each in (method, other)
+            )
+            return MethodError(
+                f'{both} are both named "{method.name}", so they would share blanks and calibrations. '
+                'Put name = "..." at the top of one.'
+            )
+    return None
 
 
 @dataclass
@@ -90,7 +108,8 @@ class Methods:
 
     def _take(self, path: str, entry: _Entry, loaded: Future[Method]) -> None:
         entry.loading = None
-        if (error := loaded.exception()) is not None:
+        others = (each.method for each in self._entries.values())
+        if (error := loaded.exception() or _name_taken(loaded.result(), others)) is not None:
             entry.failed_at = time.monotonic()
             # A file that was caught half saved is no fault.
             if self._stamps(entry.method) == entry.stamps:

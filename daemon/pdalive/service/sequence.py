@@ -3,19 +3,16 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
-from pdalive.compiled import CompiledMethod
+from pdalive.batch.in_sequence import pipeline_in_sequence
 from pdalive.errors import CalibrationError
 from pdalive.frames import Header
 from pdalive.method import Method
 from pdalive.pipeline import Pipeline
-from pdalive.quantitation.calibration import Calibration, Standard, fit_calibration
-from pdalive.quantitation.processing import processing_of
+from pdalive.quantitation.calibration import Calibration, fit_calibration
+from pdalive.service.arrival import REPROCESS
 from pdalive.service.background import Steps
 from pdalive.service.rules import amounts_of, role_of
 from pdalive.service.station import Station
@@ -23,25 +20,21 @@ from pdalive.store import Archive, Run
 from pdalive.store.calibrations import (
     CalibrationRecorder,
     calibrated_since,
-    current_calibrations,
     stored_standard,
 )
 from pdalive.store.method_codec import encode_method
-from pdalive.store.series import blank_before, contaminants, live_analysis, standards_before
+from pdalive.store.series import contaminants, live_analysis, standards_before
 
 log = logging.getLogger("pdalive")
 
 T = TypeVar("T")
 
-_CHECK_WITHIN = 0.05
-
 
 def prepare(station: Station, run: Run, header: Header) -> Steps[Pipeline]:
     """The pipeline for a run that starts. Notes its method and role in `run`. Raises MethodError."""
     method = yield from station.methods.current(run.name)
-    rules = station.config.rules
-    run.method, run.role = method.name, role_of(rules, run.name)
-    run.amounts = amounts_of(rules, run.name, method.analytes) if run.role == "standard" else {}
+    run.method = method.name
+    _read_name(station, run, method)
     if run.role == "sample" and (series := standards_before(station.archive, run)):
         # Most often this was done at the last standard's end; but a stop may have come between.
         for failure in (yield from _calibrate(station, method, series)):
@@ -49,11 +42,31 @@ def prepare(station: Station, run: Run, header: Header) -> Steps[Pipeline]:
             station.alarms.sound_once(station.archive, run, "calibration_failed", message)
 
     def build(archive: Archive) -> Pipeline:
-        compiled = _with_last_blank(archive, run, method.compile(header.wavelengths_nm))
-        encode_method(compiled)  # cached, so that the main loop need not
-        return Pipeline(compiled, header.interval_s, current_calibrations(archive, compiled, run.modified_at))
+        compiled = method.compile(header.wavelengths_nm)
+        pipeline = pipeline_in_sequence(archive, run, compiled, header.interval_s)
+        encode_method(pipeline.method)  # cached, so that the main loop need not
+        return pipeline
 
     return (yield from _reading(station, build))
+
+
+def rename(station: Station, run: Run, name: str) -> None:
+    """A name that is corrected while the run goes on corrects its role and amounts too."""
+    if name == run.name:
+        return
+    run.name, method = name, station.methods.last_good(name)
+    if run.method == method.name:
+        _read_name(station, run, method)
+    elif run.method is not None:
+        run.warnings.append(
+            f"{name} began under another name, with method {run.method}. For {method.name}, run {REPROCESS}."
+        )
+
+
+def _read_name(station: Station, run: Run, method: Method) -> None:
+    rules = station.config.rules
+    run.role = role_of(rules, run.name)
+    run.amounts = amounts_of(rules, run.name, method.analytes) if run.role == "standard" else {}
 
 
 def conclude(station: Station, run: Run) -> Steps[None]:
@@ -112,7 +125,11 @@ def _fit(
     series = list({run.path: run for run in series}.values())
     analysed = [(run, analysis) for run in series if (analysis := live_analysis(archive, run))]
     for analyte in method.analytes:
-        holding = [(run, analysis) for run, analysis in analysed if analyte.name in run.amounts]
+        holding = [
+            (run, analysis)
+            for run, analysis in analysed
+            if analyte.name in run.amounts and analyte.name in archive.results(analysis).analytes
+        ]
         if all(calibrated_since(archive, method.name, analyte.name, run) for run, _ in holding):
             continue
         standards = [
@@ -121,8 +138,7 @@ def _fit(
         # A method that was edited within the series leaves the standards before the edit behind.
         standards = [each for each in standards if not each.processing.differences(standards[-1].processing)]
         if len({each.concentration for each in standards}) < least:
-            failures += filter(None, map(_failed_check, standards))
-            continue
+            continue  # a check, which the samples after it judge
         try:
             calibration = fit_calibration(method.name, analyte, standards)
         except CalibrationError as error:
@@ -133,54 +149,3 @@ def _fit(
         else:
             failures.append(f"{analyte.name}: {levels} usable levels, and sequence.min_levels is {least}.")
     return fitted, failures
-
-
-def _failed_check(standard: Standard) -> str | None:
-    """A series too short to calibrate is a check of the calibration in force."""
-    result, known = standard.result, standard.concentration
-    found = result.concentration or 0.0
-    if abs(found - known) <= _CHECK_WITHIN * known:
-        return None
-    reads = f"{found:.4g}" if found else ", ".join(result.flags)
-    return (
-        f"{standard.name} holds {known:g} on {result.trace} and reads {reads}, "
-        "and its series has fewer levels than sequence.min_levels."
-    )
-
-
-def _with_last_blank(archive: Archive, run: Run, method: CompiledMethod) -> CompiledMethod:
-    """Samples and their standards must be alike in having a blank, whenever the first one came."""
-    if (blank := blank_before(archive, run)) is None:
-        return method
-    blanked = _blanked(archive.path, method, blank.id, blank.ended_at)
-    if run.role != "standard":
-        return max(blanked, method, key=lambda candidate: _calibrated(archive, candidate, run))
-    analyses = [
-        analysis
-        for earlier in standards_before(archive, run)
-        if (analysis := live_analysis(archive, earlier))
-    ]
-    return method if analyses and archive.method(analyses[-1]).blank is None else blanked
-
-
-@lru_cache(2)
-def _blanked(database: Path, method: CompiledMethod, run_id: str, _ended_at: str | None) -> CompiledMethod:
-    """Cached, since a run's first frames wait for it. A blank that was reopened has another end."""
-    bare = replace(method, blank=None, offsets=0 * method.offsets)
-    project = Pipeline(bare).project
-    with Archive(database) as archive:
-        blocks = [(frames.time_min, project(frames)) for frames in archive.frames(archive.run(run_id))]
-    time_min, values = (np.concatenate(part) for part in zip(*blocks, strict=True))
-    return replace(bare, blank_time_min=time_min, blank=values, blank_run=run_id)
-
-
-def _calibrated(archive: Archive, method: CompiledMethod, run: Run) -> list[tuple[bool, str]]:
-    """Ranks a method by the newest calibrations that hold for it."""
-    chosen = current_calibrations(archive, method, run.modified_at)
-    holding = [
-        (each.method == method.name, each.measured_at or each.created_at or "")
-        for analyte in method.analytes
-        if (each := chosen.get(analyte.name))
-        and not processing_of(method, analyte).differences(each.processing)
-    ]
-    return sorted(holding, reverse=True)

@@ -1,7 +1,7 @@
 """What all the parts of one daemon share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 
 from pdalive.formats import ReadOptions
 from pdalive.service.alarms import Alarms
@@ -31,4 +31,6 @@ class Station:
     wake: Callable[[], None]
 
     def read_options(self, run_name: str) -> ReadOptions:
-        return self.config.read or self.methods.last_good(run_name).read
+        """The method's, but for the keys that the config gives."""
+        given = {key: value for key, value in asdict(self.config.read or ReadOptions()).items() if value}
+        return replace(self.methods.last_good(run_name).read, **given)

@@ -30,6 +30,8 @@ class Archive:
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
         self._connection = connect_read_only(self.path)
+        # SQLite's own `lower` knows only ASCII.
+        self._connection.create_function("casefold", 1, str.casefold, deterministic=True)
         try:
             if steps_missing(self._connection, self.path):
                 from pdalive.store.database import Database
@@ -65,8 +67,8 @@ class Archive:
     def runs(self, search: str = "", limit: int | None = None, offset: int = 0) -> list[Run]:
         """Runs whose name holds `search`, newest first."""
         rows = self.select(
-            "SELECT * FROM runs WHERE instr(lower(name), lower(?)) ORDER BY rowid DESC LIMIT ? OFFSET ?",
-            search,
+            "SELECT * FROM runs WHERE instr(casefold(name), ?) ORDER BY rowid DESC LIMIT ? OFFSET ?",
+            search.casefold(),
             -1 if limit is None else limit,
             offset,
         )

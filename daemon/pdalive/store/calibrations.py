@@ -72,17 +72,19 @@ def current_calibrations(
 ) -> dict[str, Calibration]:
     """Those for a run whose file has the time `at`.
 
-    The method's own come before another's, and a sequence's standards from after the run come last. A
-    standard addition tells of its own sample alone.
+    The method's own come before another's, and a sequence's standards from after the run come last. So does
+    one that a person made after the run but before the run's own standards were read: it was not meant for
+    that sequence. A standard addition tells of its own sample alone.
     """
 
     def best_first(analyte: str) -> Iterator[Calibration]:
         rows = archive.select(
-            "SELECT id FROM calibrations WHERE analyte = ? AND NOT standard_addition ORDER BY method != ?,"
-            " coalesce(measured_at > ?, 0), coalesce(measured_at, created_at) DESC, id DESC",
-            analyte,
-            method.name,
-            at,
+            "SELECT id FROM calibrations AS this WHERE analyte = ? AND NOT standard_addition"
+            " ORDER BY method != ?, coalesce(measured_at > ?, created_at > ? AND EXISTS ("
+            "   SELECT 1 FROM calibrations WHERE analyte = this.analyte AND method = this.method"
+            "   AND version > this.version AND measured_at <= ?"
+            " ), 0), coalesce(measured_at, created_at) DESC, id DESC",
+            *(analyte, method.name, at, at, at),
         )
         return (calibration(archive, row[0]) for row in rows)
 
@@ -107,7 +109,8 @@ def stored_standard(
     archive: Archive, run: Run, analysis: Analysis, analyte: str, concentration: float
 ) -> Standard:
     method = archive.method(analysis)
-    processing = processing_of(method, next(each for each in method.analytes if each.name == analyte))
+    measured = next(each for each in method.analytes if each.name == analyte)
+    processing = processing_of(method, measured, analysis.integrator)
     return Standard(run.id, run.name, concentration, archive.results(analysis).analytes[analyte], processing)
 
 

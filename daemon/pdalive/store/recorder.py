@@ -15,6 +15,7 @@ from msgspec.structs import astuple
 
 from pdalive.frames import Frames, Header, Samples
 from pdalive.pipeline import Output, Pipeline
+from pdalive.quantitation.processing import INTEGRATOR
 from pdalive.store.codec import encode_frames
 from pdalive.store.method_codec import encode_method
 from pdalive.store.rows import Analysis, Run, insert, storable, timestamp, to_columns
@@ -90,8 +91,11 @@ class AnalysisRecorder:
                 method=method_id,
                 delay_s=pipeline.delay_s,
                 interval_ms=round(1000 * (run.interval_s or 0.0), 6),
+                integrator=INTEGRATOR,
                 calibrations=calibrations,
+                failed_checks=pipeline.failed_checks,
             )
+        stored.integrator = INTEGRATOR  # a run that is resumed has all its peaks measured anew
         self.analysis = stored
         self._samples: list[Samples] = []
         self._peaks = pipeline.peaks

@@ -74,8 +74,12 @@ class Analysis(msgspec.Struct, kw_only=True):
     interval_ms: float = 0.0
     """Its run's, or 0 where steps may be uneven."""
     samples: int = 0
+    integrator: int
+    """Which release of the peak code gave its areas."""
     calibrations: dict[str, int] = {}
     """For each analyte, the id of the calibration that was current when the analysis began."""
+    failed_checks: dict[str, str] = {}
+    """For each analyte whose last check standard read off, how."""
     warnings: list[str] = []
 
     def even_min(self, start: int, count: int) -> Array:
@@ -83,7 +87,7 @@ class Analysis(msgspec.Struct, kw_only=True):
         return np.arange(start, start + count, dtype=np.float64) * self.interval_ms / 60_000
 
 
-_JSON_COLUMNS = ("warnings", "flags", "amounts", "calibrations", "processing")
+_JSON_COLUMNS = ("warnings", "flags", "amounts", "calibrations", "failed_checks", "processing")
 
 
 def to_columns(row: object) -> dict[str, Any]:

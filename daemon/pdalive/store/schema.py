@@ -40,6 +40,7 @@ CREATE INDEX runs_by_name ON runs (name);
 CREATE INDEX runs_by_signature ON runs (signature);
 CREATE INDEX runs_in_sequence ON runs (method, modified_at, name);
 CREATE INDEX runs_blank ON runs (method, modified_at, name) WHERE role = 'blank';
+CREATE INDEX runs_standard ON runs (method, modified_at, name) WHERE role = 'standard';
 CREATE INDEX runs_by_path ON runs (path);
 CREATE INDEX runs_by_end ON runs (ended_at);
 CREATE INDEX runs_running ON runs (status) WHERE status = 'running';
@@ -64,7 +65,9 @@ CREATE TABLE analyses (
     delay_s REAL NOT NULL,
     interval_ms REAL NOT NULL,
     samples INTEGER NOT NULL,
+    integrator INTEGER NOT NULL,
     calibrations TEXT NOT NULL,
+    failed_checks TEXT NOT NULL,
     warnings TEXT NOT NULL,
     UNIQUE (run, version)
 );

@@ -40,6 +40,16 @@ def standards_before(archive: Archive, run: Run) -> list[Run]:
     return series[::-1]
 
 
+def last_standards(archive: Archive, run: Run, analyte: str) -> list[Run]:
+    """Those that hold `analyte` of the last such series before `run`, whatever came between."""
+    holding = "role = 'standard' AND status != 'running' AND ? IN (SELECT key FROM json_each(amounts))"
+    for last in archive.runs_where(
+        f"{_EARLIER} AND {holding}", *_place(run), analyte, order=_NEWEST_FIRST, limit=1
+    ):
+        return [each for each in (*standards_before(archive, last), last) if analyte in each.amounts]
+    return []
+
+
 def blank_before(archive: Archive, run: Run) -> Run | None:
     """The last complete and clean blank of `run`'s method and wavelengths."""
     condition = f"{_EARLIER} AND role = 'blank' AND status = 'complete' AND axis = ?"

@@ -1,6 +1,7 @@
+"""The `pdalive` command, run in the test's process."""
+
 import json
 
-import pytest
 from click.testing import CliRunner
 
 from pdalive_clients.cli import cli
@@ -24,10 +25,3 @@ class Command:
         assert result.stdout == ""
         assert result.stderr.count("Error:") == 1
         return result.stderr
-
-
-@pytest.fixture
-def pdalive(tmp_path, monkeypatch):
-    """The command, in an empty folder."""
-    monkeypatch.chdir(tmp_path)
-    return Command()
