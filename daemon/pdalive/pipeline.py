@@ -1,6 +1,6 @@
 """Frames in; traces, peaks and results out. Live, resumed and finished runs all go through this one class."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,8 +48,6 @@ class Pipeline:
         self.delay_s = delay_s(method.denoise, interval_s)
         self.denoised = 0
         """How many denoised samples have been given."""
-        self.results: Results | None = None
-        """Set by `finish`."""
         self._weights = np.ascontiguousarray(method.weights.T)
         self._blank = None if method.blank is None else np.ascontiguousarray(method.blank.T)
         self._filter = RollingFilter(
@@ -57,6 +55,16 @@ class Pipeline:
         )
         self._table = PeakTable(method, self.calibrations, self.failed_checks)
         self._frames = 0
+
+    @property
+    def results(self) -> Results | None:
+        """None until it has finished."""
+        return self._table.results
+
+    @property
+    def busy(self) -> bool:
+        """Whether work that was put off is left for `go_on`."""
+        return self._table.busy
 
     @property
     def peaks(self) -> list[PeakReport]:
@@ -73,18 +81,28 @@ class Pipeline:
         """The method's, then the notices so far."""
         return [*self.method.warnings, *(notice.message for notice in self.notices)]
 
-    def feed(self, frames: Frames) -> Output:
+    def feed(self, frames: Frames, *, put_off: bool = False) -> Output:
+        """`put_off` leaves the search of a long block to `go_on`, for a caller that must stay responsive."""
         raw = Samples(self._frames, frames.time_min, self.project(frames))
         self._frames = raw.stop
         denoised = self._counted(*self._filter.feed(raw.time_min, raw.values))
-        return Output(raw, denoised, self._table.feed(frames, raw, denoised), self._table.new_notices())
+        peaks = self._table.feed(frames, raw, denoised, put_off)
+        return Output(raw, denoised, peaks, self._table.new_notices())
 
-    def finish(self) -> Output:
+    def finish(self, *, put_off: bool = False) -> Output:
         """What the filter and the peak finders still hold."""
-        nothing = Samples(self._frames, np.empty(0), np.empty((0, len(self.method.traces))))
         denoised = self._counted(*self._filter.finish())
-        peaks, self.results = self._table.finish(denoised)
-        return Output(nothing, denoised, peaks, self._table.new_notices())
+        peaks = self._table.finish(denoised, put_off)
+        return Output(self._nothing(self._frames), denoised, peaks, self._table.new_notices())
+
+    def go_on(self, enough: Callable[[], bool]) -> Output:
+        """Does work that was put off, a step at a time, until it is done or `enough` says so."""
+        peaks = self._table.go_on()
+        while self.busy and not enough():
+            peaks += self._table.go_on()
+        return Output(
+            self._nothing(self._frames), self._nothing(self.denoised), peaks, self._table.new_notices()
+        )
 
     def project(self, frames: Frames) -> Array:
         """The raw traces of any frames, shape (frames, traces). Changes no state."""
@@ -103,6 +121,9 @@ class Pipeline:
             second_derivative_kernel(denoise, step_s) if trace.time_derivative else smoothing
             for trace in self.method.traces
         ]
+
+    def _nothing(self, start: int) -> Samples:
+        return Samples(start, np.empty(0), np.empty((0, len(self.method.traces))))
 
     def _counted(self, time_min: Array, values: Array) -> Samples:
         denoised = Samples(self.denoised, time_min, values)

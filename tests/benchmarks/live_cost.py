@@ -8,6 +8,7 @@ from statistics import median
 from pdalive.store.database import Database
 from pdalive.store.recorder import Journal
 from tests.benchmarks import load
+from tests.benchmarks.live_latency import relaying
 from tests.benchmarks.live_rig import Detector, laboratory, old_run, peak_mb, processor_s, start
 from tests.system.lab import append
 
@@ -44,15 +45,22 @@ def processor(seconds):
             with closing(Detector(lab.incoming / "live.txt", stream)) as detector:
                 detector.play(3)
                 live = share_percent(pid, lambda: detector.play(seconds))
+    with relaying() as (detector, pid):
+        relay = share_percent(pid, lambda: detector.play(seconds))
     return [
-        (f"Processor, live, {OLD_FILES:,} old files", f"{live:.1f}% of a core", "under 5%"),
+        ("Processor, the bare relay", f"{relay:.1f}% of a core", ""),
+        (
+            f"Processor, live, {OLD_FILES:,} old files",
+            f"{live:.1f}% of a core: {live / relay:.1f} × the relay",
+            "under 5%",
+        ),
         (f"Processor, idle, {OLD_FILES:,} old files", f"{idle:.2f}% of a core", "under 1%"),
     ]
 
 
-def memory_mb(minutes, stalled=False):
+def memory_mb(minutes, blank_min, stalled=False):
     """The daemon's peak over a run that is appended ten seconds at a time, as fast as it is published."""
-    with laboratory(minutes) as lab, ExitStack() as stack:
+    with laboratory(blank_min) as lab, ExitStack() as stack:
         lab.start()
         if stalled:
             stack.enter_context(lab.subscriber(queue=1)).poll()
@@ -87,8 +95,12 @@ def figures(quick):
     long_min = 20 if quick else 100
     return [
         *processor(5 if quick else 25),
-        ("Memory, 10-minute run", f"{memory_mb(10):.0f} MB", "under 200 MB"),
-        (f"Memory, {long_min}-minute run", f"{memory_mb(long_min):.0f} MB", "the same"),
-        ("Memory, 10-minute run, a stalled subscriber", f"{memory_mb(10, True):.0f} MB", "under 200 MB"),
+        ("Memory, 10-minute run", f"{memory_mb(10, long_min):.0f} MB", "under 200 MB"),
+        (f"Memory, {long_min}-minute run", f"{memory_mb(long_min, long_min):.0f} MB", "the same"),
+        (
+            "Memory, 10-minute run, a stalled subscriber",
+            f"{memory_mb(10, long_min, True):.0f} MB",
+            "under 200 MB",
+        ),
         ("Catching up, with storage", f"{catching_up(1 if quick else 5):.0f} × real time", "200 or more"),
     ]

@@ -22,25 +22,27 @@ def peer(*arguments):
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE) as process:
         try:
             assert process.stdout.readline(), "it did not start"
-            yield
+            yield process.pid
             assert process.poll() is None, "it ended early"
         finally:
             process.kill()
 
 
-def relayed(seconds):
+@contextmanager
+def relaying():
+    """A detector whose rows come back through the bare relay, and the relay's process id."""
     with laboratory() as lab:
         path = lab.incoming / "live.txt"
         with (
             lab.subscriber() as stream,
             stream.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED) as joined,
             closing(Detector(path, stream)) as detector,
-            peer("relay", path, lab.publish),
+            peer("relay", path, lab.publish) as pid,
         ):
             joined.recv_multipart()
             stream.poll(200)  # the subscription is still on its way
             detector.play(WARM_UP_S)
-            return detector.play(seconds)
+            yield detector, pid
 
 
 def served(seconds):
@@ -73,7 +75,8 @@ def described(latencies_s):
 
 def figures(quick):
     seconds = 4 if quick else 15
-    rows = [("A bare tail-and-forward relay", described(relayed(seconds)), "")]
+    with relaying() as (detector, _):
+        rows = [("A bare tail-and-forward relay", described(detector.play(seconds)), "")]
     for name, latencies_s in served(seconds):
         rows.append((name, described(latencies_s), TARGET if len(latencies_s) >= 100 else ""))
     return rows

@@ -176,7 +176,7 @@ def test_touching_an_old_standard_does_not_cut_short_the_run_of_the_moment(lab):
 PIPELINE_BUG = """
 from pdalive.pipeline import Pipeline
 feed = Pipeline.feed
-Pipeline.feed = lambda self, frames: 1 / 0 if frames.time_min[-1] > 0.4 else feed(self, frames)
+Pipeline.feed = lambda self, frames, **how: 1 / 0 if frames.time_min[-1] > 0.4 else feed(self, frames, **how)
 """
 RESULT_BUG = """
 import pdalive.store.recorder as r

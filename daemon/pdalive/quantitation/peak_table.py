@@ -34,6 +34,10 @@ class PeakTable:
         calibrations: Mapping[str, Calibration],
         failed_checks: Mapping[str, str],
     ) -> None:
+        self.busy = False
+        """A look was put off, and is not over."""
+        self.results: Results | None = None
+        """Set by the last look."""
         self._method = method
         width_s = method.denoise.peak_width_s
         self._finders = [_finder(method, trace) for trace in method.traces]
@@ -74,8 +78,8 @@ class PeakTable:
         notices, self._new_notices = tuple(self._new_notices), []
         return notices
 
-    def feed(self, frames: Frames, raw: Samples, denoised: Samples) -> list[PeakReport]:
-        """The peaks that have ended."""
+    def feed(self, frames: Frames, raw: Samples, denoised: Samples, put_off: bool) -> list[PeakReport]:
+        """The peaks that have ended. With `put_off`, the look at a long block is left to `go_on`."""
         if len(frames):
             self._span_min = min(self._span_min[0], float(frames.time_min[0])), float(frames.time_min[-1])
             notices = self._checks.feed(frames)
@@ -90,17 +94,27 @@ class PeakTable:
         now_min = float(denoised.time_min[-1])
         share, self._denoised_min = 60 * (now_min - self._denoised_min) / _LOOK_EVERY_S, now_min
         if share >= 1:
-            steps = [*self._looking, *self._look(*self._take_samples(), ended=False)]
+            steps = list(self._looking)
+            self._looking = self._look(*self._take_samples(), ended=False)
+            self.busy = put_off
+            steps += () if put_off else self._looking
         else:
             steps = list(islice(self._looking, math.ceil(share * len(self._finders))))
             if not steps and 60 * (now_min - self._denoised[0].time_min[0]) >= _LOOK_EVERY_S:
                 self._looking = self._look(*self._take_samples(), ended=False)
         return self._give(steps)
 
-    def finish(self, denoised: Samples) -> tuple[list[PeakReport], Results]:
+    def finish(self, denoised: Samples, put_off: bool) -> list[PeakReport]:
         self._denoised.append(denoised)
-        steps = [*self._looking, *self._look(*self._take_samples(), ended=True)]
-        return self._give(steps), self._assignment.results()
+        self._looking = chain(self._looking, self._look(*self._take_samples(), ended=True))
+        self.busy = put_off
+        return [] if put_off else self._give(list(self._looking))
+
+    def go_on(self) -> list[PeakReport]:
+        """One step of a look that was put off."""
+        steps = list(islice(self._looking, 1))
+        self.busy = bool(steps)
+        return self._give(steps)
 
     def _give(self, steps: list[list[PeakReport]]) -> list[PeakReport]:
         given = list(chain.from_iterable(steps))
@@ -137,6 +151,8 @@ class PeakTable:
         self._checks.forget_before(min(final_min))
         if self._purity is not None and not ended:
             self._purity.forget_before(min(final_min))
+        if ended:
+            self.results = self._assignment.results()
 
     def _take_samples(self) -> tuple[Array, Array, Array]:
         """The times that are new to the finders; their raw and denoised values, shape (traces, samples)."""

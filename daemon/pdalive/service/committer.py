@@ -13,9 +13,9 @@ from pdalive.store.recorder import Journal, RunRecorder
 
 log = logging.getLogger("pdalive")
 
-_EVERY_S = 0.5
+_EVERY_S = 0.75
 # A backlog commits sooner than that, so that no one commit takes long.
-_EARLY_BYTES = 256 * 1024
+_EARLY_BYTES = 128 * 1024
 # Past this, reading pauses: the rest is safe in the source file.
 _HELD_BYTES = 32 * 2**20
 # Other writers, such as `pdalive calibrate`, hold the lock for moments. That is no fault.

@@ -2,7 +2,6 @@
 
 import logging
 import sys
-import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -25,6 +24,7 @@ from pdalive.service.metrics import attach as metrics
 from pdalive.service.publisher import Publisher
 from pdalive.service.query_server import QueryServer
 from pdalive.service.serial import attach as serial
+from pdalive.service.sleeper import Sleeper
 from pdalive.service.sockets import listening
 from pdalive.service.station import Station
 from pdalive.store import Archive
@@ -42,7 +42,6 @@ class Daemon:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._wake = threading.Event()
         self._stopping = False
         self._open_runs: dict[str, LiveRun] = {}
 
@@ -55,12 +54,15 @@ class Daemon:
         with ExitStack() as stack:
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(_SWITCH_S)
-            station, queries, bound = self._open(stack)
+            sleeper = stack.enter_context(closing(Sleeper()))
+            station, queries, bound = self._open(stack, sleeper.wake)
             for attach in (serial.attach, metrics.attach, systemd.attach):
                 station.attachments.extend(stack.enter_context(closing(each)) for each in attach(station))
             for run in station.archive.runs_where("status = 'running'"):
                 self._open_runs[run.id] = LiveRun(station, run)
             intake = stack.enter_context(closing(Intake(station, self._open_runs)))
+            for descriptor in intake.descriptors:
+                sleeper.wake_for(descriptor)
             log.info("Watching %s; publishing on %s", self._config.watch.folder, bound.publish)
             station.journal.event("daemon", "started", f"Started, watching {self._config.watch.folder}")
             queries.start(self._heartbeat(station, intake))
@@ -68,12 +70,12 @@ class Daemon:
                 attachment.ready()
             if on_ready is not None:
                 on_ready(bound)
-            self._loop(station, intake, queries)
+            self._loop(station, intake, queries, sleeper)
             station.journal.event("daemon", "stopped", "Stopped")
             station.committer.flush(patience_s=2.0)
             log.info("Stopped")
 
-    def _open(self, stack: ExitStack) -> tuple[Station, QueryServer, Stream]:
+    def _open(self, stack: ExitStack, wake: Callable[[], None]) -> tuple[Station, QueryServer, Stream]:
         config = self._config
         loaded = load_methods(config)
         database = stack.enter_context(Database(Path(config.database)))
@@ -88,32 +90,18 @@ class Daemon:
         out, asked, bound = stack.enter_context(listening(config.stream))
         queries = stack.enter_context(closing(QueryServer(asked, database.path, bound.publish)))
         attachments: list[Attachment] = []
-        publisher, journal, background = (
-            Publisher(out, config.instrument),
-            Journal(),
-            Background(self._wake.set),
-        )
+        publisher, journal, background = Publisher(out, config.instrument), Journal(), Background(wake)
         alarms = Alarms(publisher, journal, attachments)
         committer = Committer(database, journal, alarms, attachments)
         methods = Methods(config, loaded, background, journal, alarms)
         station = Station(
-            config,
-            methods,
-            archive,
-            journal,
-            committer,
-            publisher,
-            alarms,
-            attachments,
-            background,
-            self._wake.set,
+            config, methods, archive, journal, committer, publisher, alarms, attachments, background, wake
         )
         return station, queries, bound
 
-    def _loop(self, station: Station, intake: Intake, queries: QueryServer) -> None:
+    def _loop(self, station: Station, intake: Intake, queries: QueryServer, sleeper: Sleeper) -> None:
         next_beat = 0.0
         while not self._stopping:
-            self._wake.clear()
             if time.monotonic() >= next_beat:
                 next_beat = time.monotonic() + 1.0
                 station.methods.review()
@@ -128,7 +116,7 @@ class Daemon:
             if commit or (sleep_s and station.committer.due):
                 station.committer.flush()
             if sleep_s:
-                self._wake.wait(max(0.0, min(sleep_s, next_beat - time.monotonic())))
+                sleeper.sleep(max(0.0, min(sleep_s, next_beat - time.monotonic())))
 
     def _heartbeat(self, station: Station, intake: Intake) -> Heartbeat:
         current = max(self._open_runs.values(), key=lambda live: live.fed_at, default=None)

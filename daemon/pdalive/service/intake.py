@@ -80,6 +80,11 @@ class Intake:
         """Files that wait for their turn."""
         return len(self._queue)
 
+    @property
+    def descriptors(self) -> list[int]:
+        """One is readable when a file has been written."""
+        return [folder.writes.descriptor for folder in self._folders if folder.writes]
+
     def step(self, backlog: bool) -> float:
         """Reads what is new, and one slice of the backlog if asked. Gives how long the loop may sleep."""
         changed = dict.fromkeys(path for folder in self._folders for path in folder.changes())

@@ -25,6 +25,8 @@ from pdalive.store.series import live_analysis
 
 log = logging.getLogger("pdalive")
 
+_MOMENT_S = 0.002
+
 
 class LiveRun:
     """Call `begin` for a new run or `resume` for a stored one, then `feed`, then `end`."""
@@ -79,26 +81,28 @@ class LiveRun:
             )
 
     def feed(self, frames: Frames, backlog: bool) -> Steps[None]:
-        """It waits only at a run's first frames, for its method."""
+        """It waits only at a run's first frames, for its method; in a `backlog` it also pauses."""
         run, start = self.run, self.run.frames
         self.fed_at = time.monotonic()
         if not self._announced:
             yield from self._choose_method()
             self._announce(frames, resumed_at=0 if self._known else None)
-        output = self._process(lambda pipeline: pipeline.feed(frames))
+        output = self._process(lambda pipeline: pipeline.feed(frames, put_off=backlog))
         self._station.publisher.frames(run.id, start, frames)
         for attachment in self._station.attachments:
             attachment.published(Block(run, frames, self._names, output, self.fed_at, backlog))
         run.signature = run.signature or signature(self.header, frames)
         self._raw.add(frames)
         self._mark()
+        yield from self._go_on()
 
     def end(self, status: Status) -> Steps[None]:
         """Finishes the traces, and publishes `run.end` once all is committed."""
         run, station = self.run, self._station
         if not self._announced:
             self._announce(None)
-        self._process(Pipeline.finish)
+        self._process(lambda pipeline: pipeline.finish(put_off=True))
+        yield from self._go_on()
         run.status, run.ended_at = status, timestamp()
         for attachment in station.attachments:
             attachment.run_ended(run)
@@ -150,6 +154,19 @@ class LiveRun:
         for denoised in missing:
             analysis.add_samples(denoised)
         self._sound(pipeline.notices)
+
+    def _go_on(self) -> Steps[None]:
+        """The search for peaks in a backlog's block, with pauses for the live run."""
+
+        def for_a_moment(pipeline: Pipeline) -> Output:
+            until = time.perf_counter() + _MOMENT_S
+            return pipeline.go_on(lambda: time.perf_counter() > until)
+
+        while self._pipeline is not None and self._pipeline.busy:
+            self._process(for_a_moment)
+            self._mark()
+            if self._pipeline is not None and self._pipeline.busy:
+                yield True
 
     def _process(self, step: Callable[[Pipeline], Output]) -> Output | None:
         """A fault in the pipeline costs the run its traces from there on, and never a frame."""

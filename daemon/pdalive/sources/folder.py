@@ -20,6 +20,7 @@ from watchdog.observers import Observer
 from watchdog.observers.api import BaseObserver
 
 from pdalive.sources.tail import Stamp, stamp_of
+from pdalive.sources.writes import open_writes
 
 log = logging.getLogger("pdalive")
 
@@ -44,6 +45,7 @@ class WatchedFolder(FileSystemEventHandler):
         self._done, self._wake = done, wake
         self._hints: deque[str] = deque(maxlen=10_000)
         self._observer: BaseObserver | None = None
+        self.writes = open_writes()
         self._scan: Iterator[list[str]] | None = None
         self._identity: tuple[int, int] | None = None
         self._held_files: tuple[int, int] | None = None
@@ -79,9 +81,18 @@ class WatchedFolder(FileSystemEventHandler):
                 self._scan = None
                 self._next_scan = now + max(_RESCAN_S, self._scan_cost_s / _RESCAN_SHARE)
             paths += found or []
+        if self.writes is not None:
+            for folder in {os.path.dirname(path) for path in paths}:
+                self.writes.watch(folder)
+            paths += self.writes.paths()
         return [path for path in dict.fromkeys(paths) if _may_be_run(os.path.basename(path))]
 
     def close(self) -> None:
+        self._stop_observing()
+        if self.writes is not None:
+            self.writes.close()
+
+    def _stop_observing(self) -> None:
         if self._observer is not None:
             self._observer.stop()
             self._observer.join(1.0)
@@ -115,10 +126,14 @@ class WatchedFolder(FileSystemEventHandler):
         return self._held_files in (None, identity)
 
     def _observe(self) -> None:
-        self.close()
+        self._stop_observing()
         observer = Observer()
         # Without the filter our own reads would wake us.
-        kinds = [FileCreatedEvent, FileModifiedEvent, FileMovedEvent, DirCreatedEvent, DirMovedEvent]
+        kinds = [FileCreatedEvent, FileMovedEvent, DirCreatedEvent, DirMovedEvent]
+        if self.writes is None:
+            kinds.append(FileModifiedEvent)
+        else:
+            self.writes.watch(str(self.root))
         try:
             observer.schedule(self, str(self.root), recursive=True, event_filter=kinds)
             observer.start()

@@ -102,6 +102,8 @@ class Database:
         # source files are then read again from the position that was committed with the frames.
         for pragma in ("synchronous = NORMAL", "foreign_keys = ON", "journal_size_limit = 16777216"):
             self._db.execute(f"PRAGMA {pragma}")
+        # A live row may have to wait for a checkpoint, so each is a quarter of the usual size.
+        self._db.execute("PRAGMA wal_autocheckpoint = 250")
         if missing:
             _migrations().apply(self._db)
 

@@ -1,0 +1,33 @@
+"""The main loop's sleep, which another thread or a file's growth can end."""
+
+import selectors
+import socket
+from contextlib import suppress
+
+
+class Sleeper:
+    def __init__(self) -> None:
+        self._bell, self._button = socket.socketpair()
+        self._bell.setblocking(False)
+        self._button.setblocking(False)
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._bell, selectors.EVENT_READ)
+
+    def wake(self) -> None:
+        """Ends this sleep or the next. Safe from any thread, also after `close`."""
+        with suppress(OSError):
+            self._button.send(b"!")
+
+    def wake_for(self, descriptor: int) -> None:
+        """No sleep lasts while `descriptor` can be read."""
+        self._selector.register(descriptor, selectors.EVENT_READ)
+
+    def sleep(self, seconds: float) -> None:
+        for key, _ in self._selector.select(seconds):
+            if key.fileobj is self._bell:
+                with suppress(BlockingIOError):
+                    self._bell.recv(4096)
+
+    def close(self) -> None:
+        for each in (self._selector, self._button, self._bell):
+            each.close()

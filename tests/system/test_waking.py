@@ -1,0 +1,35 @@
+import sys
+from contextlib import closing
+
+import pytest
+
+from pdalive.service.sleeper import Sleeper
+from pdalive.sources.folder import WatchedFolder
+from pdalive.sources.tail import stamp_of
+from tests.system.lab import append
+
+# Longer than the test's timeout, so a sleep that nothing ends fails it.
+FOR_EVER_S = 3600
+
+
+def test_a_wake_before_the_sleep_is_not_lost_and_one_after_the_end_does_no_harm():
+    with closing(Sleeper()) as sleeper:
+        sleeper.wake()
+        sleeper.sleep(FOR_EVER_S)
+    sleeper.wake()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere watchdog tells of writes")
+@pytest.mark.parametrize("name", ["a.txt", "ä.D/DAD1.CSV"])
+def test_a_write_ends_the_sleep_and_names_its_file(tmp_path, name):
+    (path := tmp_path / name).parent.mkdir(exist_ok=True)
+    path.write_bytes(b"1")
+    done = {}
+    with closing(Sleeper()) as sleeper, closing(WatchedFolder(tmp_path, done, lambda: None)) as folder:
+        sleeper.wake_for(folder.writes.descriptor)
+        assert folder.changes() == [str(path)]
+        append(path, b"2")
+        done[str(path)] = stamp_of(path)  # so that no rescan can be what finds it
+        sleeper.sleep(FOR_EVER_S)
+        assert folder.changes() == [str(path)]
+        assert folder.changes() == []
