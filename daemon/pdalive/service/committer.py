@@ -46,19 +46,23 @@ class Committer:
         return recorder in self._dirty
 
     @property
+    def failing(self) -> bool:
+        return self._failing_since is not None
+
+    @property
     def full(self) -> bool:
-        return self._failing_since is not None and self._pending_bytes() > _HELD_BYTES
+        return self.failing and self._pending_bytes() > _HELD_BYTES
 
     @property
     def due(self) -> bool:
         """Whether it is time to `flush`."""
         if time.monotonic() >= self._due_at:
             return bool(self._dirty or self._journal.pending_bytes)
-        return self._failing_since is None and self._pending_bytes() > _EARLY_BYTES
+        return not self.failing and self._pending_bytes() > _EARLY_BYTES
 
     def hurry(self) -> None:
         """Commits now, unless the database has just refused."""
-        if self._failing_since is None:
+        if not self.failing:
             self.flush()
 
     def flush(self, patience_s: float = 0.0) -> None:

@@ -133,6 +133,9 @@ class Intake:
     def _consider(self, path: str) -> None:
         if path in self._tasks or time.monotonic() < self._not_before.get(path, 0.0):
             return
+        # What a failed try left must be stored first, or the next would take the run for a new one.
+        if path in self._faults and self._station.committer.failing:
+            return
         if (arrival := self._arrival(path)) is None:
             return
         just_begun = (
@@ -236,6 +239,7 @@ class Intake:
                     live.run.status, live.run.ended_at, live.run.error = "failed", timestamp(), message
                     self._station.committer.mark(RunRecorder(live.run, None))
         self._station.alarms.hold("internal_error", message, key)
+        self._station.committer.hurry()
 
     def _review(self) -> None:
         now, station = time.monotonic(), self._station
