@@ -21,6 +21,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 OLDEST_PYTHON = (3, 11)
+# Many tests wait on a daemon, so three processes keep two cores busy.
+PARALLEL = ["-n", "3", "--dist", "worksteal"]
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
@@ -44,7 +46,7 @@ def main(args: list[str]) -> int:
     if command == "test":
         # Paths are the caller's if any is named; otherwise pytest must start here to find its settings.
         names_a_path = any(arg and os.path.exists(arg.split("::")[0]) for arg in rest)
-        return call([PYTHON, "-m", "pytest", *(rest or ["-n", "2"])], None if names_a_path else ROOT)
+        return call([PYTHON, "-m", "pytest", *(rest or PARALLEL)], None if names_a_path else ROOT)
     if command == "lint":
         checks = [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"], ["lint-imports"]]
         return max([call([SCRIPTS / tool, *options], ROOT) for tool, *options in checks])
