@@ -143,7 +143,9 @@ def test_a_failed_run_without_traces_gives_its_error(pdalive):
 
 def test_spectra_that_a_method_holds_do_not_fill_pages(pdalive):
     nm = list(range(200, 400))
-    Path("m.toml").write_text(f"[spectra.a]\nnm = {nm}\nmau = {[1.5e-7, -20.5] * 100}\n{METHOD}")
+    Path("m.toml").write_text(
+        f"[spectra.a]\nnm = {nm}\nmau = {[1.5e-7, -20.5] * 100}\n{METHOD}", newline="\r\n"
+    )
     text = report(pdalive, store(pdalive, "a", {"r": 1})["run"]).text
     assert f"nm = {nm}\nmau = [ … 200 numbers, not printed … ]\n{METHOD}" in text
 

@@ -228,7 +228,7 @@ def _record(
     if method:
         yield el("h2", "Method")
         yield facts([("Blank subtracted", method.blank_run), ("Baseline fitted", method.baseline)])
-        yield el("pre", _LONG_LIST.sub(_abridged, method.text))
+        yield el("pre", _LONG_LIST.sub(_abridged, re.sub(r"\r\n?", "\n", method.text)))
     record: list[tuple[str, Child]] = [
         ("File", reply.run.path),
         ("Its SHA-256", el("code", reply.run.sha256 or "none recorded")),
