@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.chemometrics.traces import WIDTH_S, area, find, gauss, noise
+from tests.chemometrics.traces import WIDTH_S, area, find, gauss, noise, tailing
 
 
 def train(count, apart, lead, widths, rms):
@@ -46,3 +46,23 @@ def test_a_peak_that_runs_into_a_negative_one_is_fused(apart_s, touching):
 def test_a_detector_that_smooths_its_noise_gives_almost_no_peak(smoothed_s):
     kernel = gauss(3, 1, smoothed_s, np.arange(61) / 10)
     assert sum(len(find(np.convolve(noise(1, seed), kernel, "same"))) for seed in range(10)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("step_s", "first_s", "apart_s", "tail", "amounts"),
+    [
+        (0.05, 12, 16, 2, [2425, 2650, 46, 22]),
+        (0.1, 10, 12, 0.01, [896, 57, 26, 35, 3136]),
+        (0.1, 40, 15, 2, [2054, 312, 1651, 2651, 2391, 13, 225]),
+        (1.3, 12, 16, 1, [650, 16, 540, 1770]),
+    ],
+)
+def test_a_large_peak_among_tails_is_right_or_flagged(step_s, first_s, apart_s, tail, amounts):
+    times_s = first_s + apart_s * np.arange(len(amounts))
+    t = np.arange(0, times_s[-1] + 20, step_s)
+    truths = list(zip(times_s, amounts, strict=True))
+    peaks = find(sum(tailing(at_s, amount, tail, t) for at_s, amount in truths) + noise(0.02, t=t), t)
+    for at_s, amount in (truth for truth in truths if truth[1] > 800):
+        (peak,) = (peak for peak in peaks if abs(60 * peak.retention_min - at_s) < WIDTH_S)
+        doubted = peak.fused or peak.baseline_uncertain
+        assert peak.area == pytest.approx(amount, rel=0.35 if doubted else 0.05)

@@ -247,3 +247,10 @@ def test_a_peak_that_the_finder_misses_is_not_plainly_absent(pdalive, measure, m
     results = measure({"r": 1, 0.83: 10})["results"]
     assert results["r"]["flags"] == ["not_detected", "peak_suspected"]
     assert results["s"]["flags"] == ["not_detected"]
+
+
+def test_an_analyte_that_is_only_a_shoulder_is_not_plainly_absent(pdalive, measure):
+    standards([0.5, 1, 2, 4])
+    pdalive(*CALIBRATE)
+    results = measure({"r": 1, 0.45: 10})["results"]
+    assert (results["r"]["flags"], results["s"]["flags"]) == (["not_detected", "covered"], ["not_detected"])

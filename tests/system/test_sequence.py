@@ -128,7 +128,12 @@ def test_a_calibration_by_hand_serves_old_runs_only_if_they_were_there(lab, inje
     inject("new", {"r": 2})
     found = lab.sql("SELECT concentration FROM run_results WHERE analyte = 'r' AND name IN ('old', 'new')")
     assert found == [(pytest.approx(2, rel=2e-3),)] * 2
+    for place, level in enumerate((1, 2, 4)):  # from a PC whose clock is ahead
+        inject(f"std_{level}_ahead", {"r": level}, age_s=-900 - place)
+    until(lambda: len(lab.sql("SELECT 1 FROM calibrations")) == 3)
     calibrate(2)
+    (run,) = pdalive.json("reprocess", "new", "--newest", *where)
+    assert run["results"]["r"]["concentration"] == pytest.approx(1, rel=2e-3)
     (run,) = pdalive.json("reprocess", "old", *where)
     assert run["results"]["r"]["concentration"] == pytest.approx(1.3, rel=2e-3)
 
@@ -222,6 +227,33 @@ def test_a_later_blank_is_used_only_if_nothing_new_lies_at_the_analyte(lab, inje
         inject(name, peaks)
     assert inject("sample", {"r": 2})["results"]["r"]["concentration"] == pytest.approx(2, rel=2e-3)
     assert [alarm["message"].split()[0] for alarm in lab.heard("alarm")] == ["blank_dip", "blank_ghost"]
+
+
+def test_carry_over_cannot_creep_in_from_blank_to_blank(lab, inject):
+    sequence = [("blank_0", 0), *((f"std_{x}_a", x) for x in (1, 2, 4))]
+    for place, (name, amount) in enumerate([*sequence, *((f"blank_{n}", 0.04 * n) for n in (1, 2, 3))]):
+        inject(name, {"r": amount}, age_s=100 - place)
+    lab.start()
+    assert inject("first", {"r": 2})["results"]["r"]["concentration"] == pytest.approx(1.96, rel=2e-3)
+    inject("blank_clean", {})
+    assert inject("second", {"r": 2})["results"]["r"]["concentration"] == pytest.approx(2, rel=2e-3)
+
+
+def test_later_standards_serve_an_earlier_run_only_on_request_and_a_failed_check_stays(lab, inject, pdalive):
+    sequence = [("early", 3), *((f"std_{x}_a", x) for x in (1, 2, 4)), ("first", 3), ("std_2_off", 2.4)]
+    for place, (name, amount) in enumerate(sequence):
+        inject(name, {"r": amount}, age_s=1000 - place)
+    lab.start()
+    inject("late", {"r": 3})
+    (other := lab.folder / "other.txt").write_bytes(export(microau({"r": 3}, seed=99)))
+
+    def flags(*command):
+        runs = pdalive.json(*command, "--method", lab.method, "--db", lab.db)
+        return [run["results"]["r"]["flags"] for run in runs]
+
+    assert flags("reprocess", "early", "late") == [["not_calibrated"], ["check_failed"]]
+    assert flags("reprocess", "early", "late", "--newest") == [[], ["check_failed"]]
+    assert flags("process", other) == [["check_failed"]]
 
 
 def test_the_last_clean_blank_is_subtracted(lab, inject):

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import for_each, progress
+from pdalive_clients.cli.output import for_each, progress, warn
 from pdalive_clients.cli.showing import show_run
 
 
@@ -40,9 +40,13 @@ def reprocess(
     with Archive(db) as archive:
         found = archive.runs(search or "")[::-1] if search or every else []
         keys += tuple(run.id for run in found if run.frames and run.status != "running")
+    if not keys and (search or every):
+        raise click.ClickException(f"{db} has no such run that has ended and has frames. See `pdalive runs`.")
     if not keys:
         raise click.UsageError("No run is chosen. Give ids or names from `pdalive runs`, --search or --all.")
     method = load_method(method_path, read_stored_run)
+    if others := sorted({run.method for run in found if run.method and run.method != method.name}):
+        warn([f"Runs that were recorded with {', '.join(others)} get the method {method.name} too."])
 
     def work(key: str) -> None:
         with progress(key, None):

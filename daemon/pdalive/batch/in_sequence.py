@@ -24,12 +24,20 @@ def pipeline_in_sequence(
 ) -> Pipeline:
     """A method with a fitted baseline takes no blank."""
     method = method if method.baseline else _with_last_blank(archive, run, method)
-    calibrations = current_calibrations(archive, method, run.modified_at)
+    return calibrated_pipeline(archive, run, method, interval_s, run.modified_at)
+
+
+def calibrated_pipeline(
+    archive: Archive, run: Run | None, method: CompiledMethod, interval_s: float | None, at: str | None = None
+) -> Pipeline:
+    """With the calibrations of the time `at`, or the newest. A run of no sequence counts as the last."""
+    calibrations = current_calibrations(archive, method, at)
+    placed = run if run is not None and run.origin == "watch" else None
     failed = {
         analyte.name: failure
         for analyte in method.analytes
-        if run.role == "sample" and analyte.name in calibrations
-        if (failure := _failed_check(archive, run, method, analyte, calibrations[analyte.name]))
+        if (placed is None or placed.role == "sample") and analyte.name in calibrations
+        if (failure := _failed_check(archive, placed, method, analyte, calibrations[analyte.name]))
     }
     return Pipeline(method, interval_s, calibrations, failed)
 
@@ -40,13 +48,26 @@ def _with_last_blank(archive: Archive, run: Run, method: CompiledMethod) -> Comp
         return method
     blanked = _blanked(archive.path, method, blank.id, blank.ended_at)
     if run.role != "standard":
-        return max(blanked, method, key=lambda candidate: _calibrated(archive, candidate, run))
+        best = max(blanked, method, key=lambda each: [_rank(each, c) for c in _holding(archive, each, run)])
+        holding = _holding(archive, best, run) if run.role == "blank" else []
+        return _with_blank_of(archive, holding[0], run, method) if holding else best
     analyses = [
         analysis
         for earlier in standards_before(archive, run)
         if (analysis := live_analysis(archive, earlier))
     ]
     return method if analyses and archive.method(analyses[-1]).blank is None else blanked
+
+
+def _with_blank_of(
+    archive: Archive, calibration: Calibration, run: Run, method: CompiledMethod
+) -> CompiledMethod:
+    """A blank is judged against the standards' own, or carry-over could creep in from one to the next."""
+    analysis = live_analysis(archive, archive.run(calibration.points[-1].run))
+    used = archive.method(analysis).blank_run if analysis else None
+    for blank in archive.runs_where("id = ? AND axis = ?", used, run.axis):
+        return _blanked(archive.path, method, blank.id, blank.ended_at)
+    return method
 
 
 @lru_cache(2)
@@ -60,35 +81,39 @@ def _blanked(database: Path, method: CompiledMethod, run_id: str, _ended_at: str
     return replace(bare, blank_time_min=time_min, blank=values, blank_run=run_id)
 
 
-def _calibrated(archive: Archive, method: CompiledMethod, run: Run) -> list[tuple[bool, str]]:
-    """Ranks a method by the newest calibrations that hold for it."""
+def _rank(method: CompiledMethod, calibration: Calibration) -> tuple[bool, str]:
+    return calibration.method == method.name, calibration.dated
+
+
+def _holding(archive: Archive, method: CompiledMethod, run: Run) -> list[Calibration]:
+    """The calibrations that `run` would be quantified by under `method`, the best first."""
     chosen = current_calibrations(archive, method, run.modified_at)
     holding = [
-        (each.method == method.name, each.measured_at or each.created_at or "")
+        each
         for analyte in method.analytes
         if (each := chosen.get(analyte.name))
         and not processing_of(method, analyte).differences(each.processing)
     ]
-    return sorted(holding, reverse=True)
+    return sorted(holding, key=lambda each: _rank(method, each), reverse=True)
 
 
 def _failed_check(
-    archive: Archive, run: Run, method: CompiledMethod, analyte: Analyte, calibration: Calibration
+    archive: Archive, run: Run | None, method: CompiledMethod, analyte: Analyte, calibration: Calibration
 ) -> str | None:
     """Standards that came after a calibration, and made no new one, are a check of it."""
     if processing_of(method, analyte).differences(calibration.processing):
         return None
     # A level that was injected again counts with its repeat.
-    levels = {each.amounts[analyte.name]: each for each in last_standards(archive, run, analyte.name)}
+    standards = last_standards(archive, calibration.method, analyte.name, run)
+    levels = {each.amounts[analyte.name]: each for each in standards}
     for known, standard in levels.items():
         if calibration.measured_at is None:
-            older = (standard.ended_at or "") <= (calibration.created_at or "")
+            older = min(standard.modified_at or "", standard.ended_at or "") <= (calibration.created_at or "")
         else:
             older = (standard.modified_at or "") <= calibration.measured_at
-        if older or standard.axis != run.axis:
+        if older or (result := _result(archive, standard, method, analyte, calibration)) is None:
             continue
-        response = _result(archive, standard, method, analyte, calibration).response
-        found = 0.0 if response is None else calibration.line.concentration(response)
+        found = 0.0 if result.response is None else calibration.line.concentration(result.response)
         if abs(found - known) > _CHECK_WITHIN * (known or calibration.line.lowest):
             return (
                 f"{standard.name} holds {known:g} {analyte.unit} of {analyte.name} and reads {found:.4g} by "
@@ -99,13 +124,15 @@ def _failed_check(
 
 def _result(
     archive: Archive, standard: Run, method: CompiledMethod, analyte: Analyte, calibration: Calibration
-) -> Result:
+) -> Result | None:
     """Of a standard, under the calibration's processing: it may have had a blank where that had none."""
     analysis = live_analysis(archive, standard)
     if analysis is not None and analyte.name in archive.results(analysis).analytes:
         stored = stored_standard(archive, standard, analysis, analyte.name, 0.0)
         if not stored.processing.differences(calibration.processing):
             return stored.result
+    if not np.array_equal(archive.header(standard).wavelengths_nm, method.wavelengths_nm):
+        return None
     return _processed(archive.path, method, standard.id, standard.ended_at).analytes[analyte.name]
 
 

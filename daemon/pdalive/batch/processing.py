@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pdalive.batch.baseline import with_baseline
-from pdalive.batch.in_sequence import pipeline_in_sequence
+from pdalive.batch.in_sequence import calibrated_pipeline, pipeline_in_sequence
 from pdalive.batch.reading import Reading, final_status, stored_twin
 from pdalive.compiled import CompiledMethod
 from pdalive.errors import MethodError, StoreError
@@ -19,7 +19,6 @@ from pdalive.pipeline import Output, Pipeline
 from pdalive.protocol import Status, TraceInfo
 from pdalive.reports import Enantiomers, PeakReport, Result
 from pdalive.store.archive import Archive
-from pdalive.store.calibrations import current_calibrations
 from pdalive.store.identity import signature
 from pdalive.store.recorder import AnalysisRecorder, RunRecorder
 from pdalive.store.rows import Run, timestamp
@@ -72,7 +71,7 @@ def process_file(
         with Archive(database.path) as archive:
             run, reading = stored_twin(archive, path, options) or (None, Reading(path, options, on_progress))
             compiled = _compiled(method, reading.header, path)
-            pipeline = Pipeline(compiled, reading.header.interval_s, current_calibrations(archive, compiled))
+            pipeline = calibrated_pipeline(archive, run, compiled, reading.header.interval_s)
             if run is None:
                 processed = _process_new(reading, pipeline, database, on_samples)
             else:
@@ -109,7 +108,7 @@ def reprocess_run(
         if in_sequence and run.origin == "watch":
             pipeline = pipeline_in_sequence(archive, run, compiled, run.interval_s)
         else:
-            pipeline = Pipeline(compiled, run.interval_s, current_calibrations(archive, compiled))
+            pipeline = calibrated_pipeline(archive, run, compiled, run.interval_s)
         return _process_stored(archive, run, pipeline, database, None, reuse)
 
 

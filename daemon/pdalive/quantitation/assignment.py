@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from pdalive.compiled import Analyte, CompiledMethod
 from pdalive.frames import Array
-from pdalive.quantitation.bumps import Stretch
+from pdalive.quantitation.bumps import Bump, Stretch
 from pdalive.quantitation.calibration import Calibration
 from pdalive.quantitation.processing import processing_of
 from pdalive.quantitation.results import (
@@ -36,10 +36,11 @@ class Assignment:
         self._open = sorted(method.analytes, key=lambda analyte: analyte.name not in self._standards)
         self._held: dict[str, list[PeakReport]] = {analyte.name: [] for analyte in method.analytes}
         self._stretches = {
-            analyte.name: Stretch(analyte)
+            analyte.name: Stretch(analyte, method.denoise.peak_width_s)
             for analyte in method.analytes
             if not method.traces[method.column(analyte.trace)].time_derivative
         }
+        self._covered: set[str] = set()
         self._closes_min: dict[str, float] = {}
         self._passed: set[str] = set()
         self._late: dict[str, float] = {}
@@ -64,6 +65,12 @@ class Assignment:
 
     def hold(self, peak: PeakReport, settled_min: float) -> bool:
         """Takes the peak if it may be an analyte's. Its trace was settled to `settled_min` before it came."""
+        self._covered.update(
+            analyte.name
+            for analyte in self._method.analytes
+            if analyte.trace == peak.trace and peak.start_min <= analyte.retention_min <= peak.end_min
+            if "leak" not in peak.flags
+        )
         near = [
             analyte
             for analyte in self._method.analytes
@@ -129,8 +136,7 @@ class Assignment:
             result = Result(trace=analyte.trace, unit=analyte.unit)
             doubts = (flag for peak in peaks for flag in peak.flags if flag not in ("leak", "fused"))
             result = flagged(result, "not_detected" if seen else "outside_run", *doubts)
-            if self._suspected(analyte, peaks):
-                result = flagged(result, "peak_suspected")
+            result = flagged(result, *self._absence_doubts(analyte, peaks))
         self._stretches.pop(analyte.name, None)
         self._results[analyte.name] = result = self._quantified(analyte, result)
         if not real:
@@ -146,17 +152,22 @@ class Assignment:
         )
         return [named if peak is real[0] else peak for peak in peaks]
 
-    def _suspected(self, analyte: Analyte, others: list[PeakReport]) -> bool:
-        """Whether the window holds a bump like a standard's that the `others` in it do not explain."""
+    def _absence_doubts(self, analyte: Analyte, others: list[PeakReport]) -> list[str]:
+        """Whether something like a standard may be in the window after all. `others` are the peaks in it."""
         stretch, calibration = self._stretches.get(analyte.name), self._calibrations.get(analyte.name)
-        if stretch is None or calibration is None or (bump := stretch.bump()) is None:
-            return False
-        if any(abs(peak.height) > _RIVAL * bump.height for peak in others):
-            return False
+        if stretch is None or calibration is None:
+            return []
         lowest = min((p.response for p in calibration.points if p.concentration > 0), default=0.0)
         if analyte.internal_standard is not None:
             lowest *= self._results[analyte.internal_standard].response or 0.0
-        return 0 < _SUSPECT * lowest < (bump.area if analyte.response == "area" else bump.height)
+
+        def counts(bump: Bump) -> bool:
+            return 0 < _SUSPECT * lowest < (bump.area if analyte.response == "area" else bump.height)
+
+        bump = stretch.bump()
+        if counts(bump) and not any(peak.height > _RIVAL * bump.height for peak in others):
+            return ["peak_suspected"]
+        return ["covered"] if analyte.name in self._covered and counts(stretch.swing()) else []
 
     def _quantified(self, analyte: Analyte, result: Result) -> Result:
         if analyte.name in self._standards:

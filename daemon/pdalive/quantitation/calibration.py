@@ -58,6 +58,11 @@ class Calibration:
     warnings: tuple[str, ...] = ()
 
     @property
+    def dated(self) -> str:
+        """When its standards were measured, as far as is known. A file's clock may be ahead of ours."""
+        return min(filter(None, [self.measured_at, self.created_at]), default="")
+
+    @property
     def lod_ich(self) -> float | None:
         sigma = self.line.blank_sigma
         return None if sigma is None else 3.3 * sigma[0] / self.line.slope

@@ -72,7 +72,10 @@ def enantiomers(names: tuple[str, str], results: dict[str, Result]) -> Enantiome
     pair = [results[name] for name in names]
     first, second = (result.area or 0.0 for result in pair)
     flags = [
-        flag for result in pair for flag in result.flags if flag in _CARRIED | {"fused", "peak_suspected"}
+        flag
+        for result in pair
+        for flag in result.flags
+        if flag in _CARRIED | {"fused", "peak_suspected", "covered"}
     ]
     flags += ["below_loq" for result in pair if result.snr is not None and result.snr < QUANTIFIABLE_SNR]
     known = "outside_run" not in flags

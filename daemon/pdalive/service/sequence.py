@@ -55,11 +55,15 @@ def rename(station: Station, run: Run, name: str) -> None:
     if name == run.name:
         return
     run.name, method = name, station.methods.last_good(name)
+    if run.method is None:
+        return
+    began = run.method, run.role
     if run.method == method.name:
         _read_name(station, run, method)
-    elif run.method is not None:
+    if began != (method.name, run.role):
         run.warnings.append(
-            f"{name} began under another name, with method {run.method}. For {method.name}, run {REPROCESS}."
+            f"{name} was renamed after it began as a {began[1]} of the method {began[0]}, which chose its "
+            f"blank and calibration. Run {REPROCESS} on it."
         )
 
 

@@ -72,19 +72,20 @@ def current_calibrations(
 ) -> dict[str, Calibration]:
     """Those for a run whose file has the time `at`.
 
-    The method's own come before another's, and a sequence's standards from after the run come last. So does
-    one that a person made after the run but before the run's own standards were read: it was not meant for
-    that sequence. A standard addition tells of its own sample alone.
+    A sequence's standards serve only later runs, and a standard addition only its own sample. The method's
+    own come before another's. One that a person made after the run, but before the run's own standards were
+    read, comes last: it was not meant for that sequence.
     """
 
     def best_first(analyte: str) -> Iterator[Calibration]:
         rows = archive.select(
             "SELECT id FROM calibrations AS this WHERE analyte = ? AND NOT standard_addition"
-            " ORDER BY method != ?, coalesce(measured_at > ?, created_at > ? AND EXISTS ("
+            " AND coalesce(measured_at <= ?, 1)"
+            " ORDER BY method != ?, coalesce(measured_at ISNULL AND created_at > ? AND EXISTS ("
             "   SELECT 1 FROM calibrations WHERE analyte = this.analyte AND method = this.method"
             "   AND version > this.version AND measured_at <= ?"
-            " ), 0), coalesce(measured_at, created_at) DESC, id DESC",
-            *(analyte, method.name, at, at, at),
+            " ), 0), coalesce(min(measured_at, created_at), created_at) DESC, id DESC",
+            *(analyte, at, method.name, at, at),
         )
         return (calibration(archive, row[0]) for row in rows)
 

@@ -40,11 +40,12 @@ def standards_before(archive: Archive, run: Run) -> list[Run]:
     return series[::-1]
 
 
-def last_standards(archive: Archive, run: Run, analyte: str) -> list[Run]:
-    """Those that hold `analyte` of the last such series before `run`, whatever came between."""
+def last_standards(archive: Archive, method: str, analyte: str, before: Run | None) -> list[Run]:
+    """Those that hold `analyte` of `method`'s last such series before a run, or of all."""
+    place = _place(before)[1:] if before else ("9999", "", "")
     holding = "role = 'standard' AND status != 'running' AND ? IN (SELECT key FROM json_each(amounts))"
     for last in archive.runs_where(
-        f"{_EARLIER} AND {holding}", *_place(run), analyte, order=_NEWEST_FIRST, limit=1
+        f"{_EARLIER} AND {holding}", method, *place, analyte, order=_NEWEST_FIRST, limit=1
     ):
         return [each for each in (*standards_before(archive, last), last) if analyte in each.amounts]
     return []
@@ -58,7 +59,7 @@ def blank_before(archive: Archive, run: Run) -> Run | None:
 
 
 def contaminants(archive: Archive, blank: Run) -> list[str]:
-    """The analytes whose results would move if this blank were subtracted in place of the one before."""
+    """The analytes whose results would move if this blank were subtracted in place of the standards'."""
     if (analysis := live_analysis(archive, blank)) is None:
         return []
     results, peaks = archive.results(analysis).analytes, archive.peaks(analysis)
@@ -72,7 +73,7 @@ def contaminants(archive: Archive, blank: Run) -> list[str]:
         ):
             moved = result.area is not None and not {"not_detected", "below_loq"} & set(result.flags)
         else:
-            # The blank went through the pipeline less the blank before, so its peaks are what is new.
+            # The blank went through the pipeline less the standards' blank, so its peaks are what is new.
             line = calibrations[analyte.name].line
             # One within three of its widths of the window reaches under the analyte.
             moved = any(

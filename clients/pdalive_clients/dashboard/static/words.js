@@ -9,6 +9,7 @@ const FLAGS = {
   peak_suspected: "but the trace has a bump there: look at it",
   borrowed_calibration: "calibrated with another method",
   check_failed: "the last check standard read off",
+  covered: "but another peak covers its time",
   several_peaks: "several peaks in the window",
   fused: "fused with a neighbour",
   truncated: "cut off by the run's start or end",

@@ -28,6 +28,8 @@ _EVEN = 0.2
 _CURVED = 0.03
 # A Gaussian is down to 0.2% at this many half widths from its apex.
 _CLEAR_HALVES = 3
+# A peak that is cut changes by more than this share of what is left of it, within half its width.
+_MOVING = 0.2
 _FARTHEST_WIDTHS = 40
 FARTHEST = 160 * PER_WIDTH
 """No foot is more cells than this from its seed."""
@@ -71,7 +73,8 @@ def find_feet(smooth: Array, taken: NDArray[np.bool_], seed: Seed, noise: float)
         right = _valley(smooth, right, seed, left)
     left = _short_of_taken(smooth, taken, left, right, seed, before, noise)
     right = _short_of_taken(smooth, taken, right, left, seed, after, noise)
-    feet = _carried(smooth, left, right, seed, noise), _carried(smooth, right, left, seed, noise)
+    half = max(before, after)
+    feet = _carried(smooth, left, right, seed, half, noise), _carried(smooth, right, left, seed, half, noise)
     return *feet, seed.cell + later.needed
 
 
@@ -210,7 +213,7 @@ def _short_of_taken(
     return Foot(cell, float(smooth[cell]), float(slope), reach=reach)
 
 
-def _carried(smooth: Array, foot: Foot, other: Foot, seed: Seed, noise: float) -> Foot:
+def _carried(smooth: Array, foot: Foot, other: Foot, seed: Seed, half: int, noise: float) -> Foot:
     """Under a peak that the run's start or end cuts, the baseline goes on as it was on the other side."""
     if not foot.cut or other.slope is None:
         return foot
@@ -218,5 +221,9 @@ def _carried(smooth: Array, foot: Foot, other: Foot, seed: Seed, noise: float) -
     # A small offset away from the peak's own side is more likely a bend in the baseline.
     same_side = (foot.level - level) * (smooth[seed.cell] - other.at(seed.cell)) > 0
     if abs(level - foot.level) <= max(_PASSABLE * seed.height * (1 if same_side else 10), 3 * noise):
+        return foot
+    # A trace that lies level at the run's edge is baseline, and the other foot's slope is a tail's.
+    edge = smooth[: half + 1] if foot.cell < seed.cell else smooth[-half - 1 :]
+    if abs(foot.cell - seed.cell) > _CLEAR_HALVES * half and np.ptp(edge) < _MOVING * abs(level - foot.level):
         return foot
     return Foot(foot.cell, level, None, cut=True)

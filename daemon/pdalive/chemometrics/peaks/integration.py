@@ -9,9 +9,12 @@ from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS
 from pdalive.chemometrics.peaks.parting import part_cluster
 from pdalive.chemometrics.peaks.window import Window
+from pdalive.frames import Array
 
 # With more of its upper half where peaks were taken out, a hump is only their baselines.
 _LEFT_OVER = 0.5
+# A second top that stands out by this many noises and this share of the height is a peak too faint to part.
+_SECOND_NOISES, _SECOND_SHARE = 5.0, 0.1
 
 
 def integrate(window: Window, left: Foot, right: Foot, noise: float, least: float) -> list[Measured]:
@@ -55,9 +58,15 @@ def integrate(window: Window, left: Foot, right: Foot, noise: float, least: floa
                 plates=shape.plates,
                 baseline_min=feet_min,
                 baseline=(left.level, right.level),
-                fused=part.fused,
+                fused=part.fused or _holds_another(part.sign * over[own], noise),
                 truncated=part.truncated,
                 baseline_uncertain=baseline_uncertain(left, right, part, float(after - before), noise),
             )
         )
     return peaks
+
+
+def _holds_another(upright: Array, noise: float) -> bool:
+    top = int(upright.argmax())
+    rise = max((side - np.minimum.accumulate(side)).max() for side in (upright[top::-1], upright[top:]))
+    return bool(rise > max(_SECOND_NOISES * noise, _SECOND_SHARE * upright[top]))

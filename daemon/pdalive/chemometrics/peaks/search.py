@@ -89,7 +89,7 @@ def _sweep(
             guessed = any(window.guessed[foot.cell] or foot.valley for foot in (left, right))
             peaks += [replace(peak, baseline_uncertain=True) for peak in found] if guessed else found
             line = np.linspace(left.level, right.level, right.cell - left.cell + 1)
-            window.take_out(left.cell, line, guessed)
+            window.take_out(left.cell, line, guessed or any(peak.baseline_uncertain for peak in found))
             ranks = np.where(put_off, 0.0, _ranks(window, faintest))
     return Found(peaks, open_from), bool(put_off.any())
 

@@ -25,7 +25,7 @@ class Window:
         self.taken = np.zeros(0, dtype=np.bool_)
         """Cells of clusters that have been measured."""
         self.guessed = np.zeros(0, dtype=np.bool_)
-        """Those of them whose baseline ended in a valley, or on another such baseline."""
+        """Those of them whose baseline is in doubt, which a peak with a foot there inherits."""
         self.tried = np.zeros((len(SCALES), 0), dtype=np.bool_)
         """Seeds that came to nothing."""
         self.noise = Noise()
