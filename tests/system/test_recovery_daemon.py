@@ -93,6 +93,17 @@ def test_a_database_that_refuses_sounds_an_alarm_stops_no_stream_and_heals(lab, 
     assert_as_processed(lab, WHOLE, other)
 
 
+@pytest.mark.skipif(not tools.LINUX, reason="needs prlimit")
+def test_a_start_on_a_full_disk_waits_for_room(lab):
+    (path := lab.incoming / "a.txt").write_bytes(WHOLE)
+    lab.launch()
+    with tools.full_disk(lab):
+        until(lambda: "starts as soon as there is room" in lab.output())
+    until(lambda: "Watching" in lab.output())
+    lab.wait_until_done_with(path)
+    assert_as_processed(lab, WHOLE)
+
+
 def test_a_stop_with_the_database_locked_is_clean_and_loses_nothing(lab):
     path, run = begin(lab)
     with tools.locked_database(lab):

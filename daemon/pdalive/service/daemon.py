@@ -10,6 +10,7 @@ from pathlib import Path
 import filelock
 
 from pdalive.errors import StoreError
+from pdalive.method import Method
 from pdalive.protocol import Heartbeat
 from pdalive.service import systemd
 from pdalive.service.alarms import Alarms
@@ -28,6 +29,7 @@ from pdalive.service.sleeper import Sleeper
 from pdalive.service.sockets import listening
 from pdalive.service.station import Station
 from pdalive.store import Archive
+from pdalive.store.connection import DiskFullError
 from pdalive.store.database import Database
 from pdalive.store.recorder import Journal
 
@@ -35,6 +37,7 @@ log = logging.getLogger("pdalive")
 
 # While a query runs, the main loop waits this long for the GIL after each read and send. The default is 5 ms.
 _SWITCH_S = 0.0005
+_FULL_RETRY_S = 1.0
 
 
 class Daemon:
@@ -51,11 +54,24 @@ class Daemon:
 
     def run(self, on_ready: Callable[[Stream], None] | None = None) -> None:
         """Serves until `stop`. A run that is still going stays `running`, and the next start resumes it."""
+        loaded, told = load_methods(self._config), False
+        while not self._stopping:
+            try:
+                self._serve(loaded, on_ready)
+            except DiskFullError as error:
+                # Even reading the database needs room, so there is no stream yet to sound an alarm on.
+                if not told:
+                    log.error("%s pdalive starts as soon as there is room.", error)
+                told = True
+                time.sleep(_FULL_RETRY_S)
+
+    def _serve(self, loaded: dict[str | None, Method], on_ready: Callable[[Stream], None] | None) -> None:
+        self._open_runs.clear()
         with ExitStack() as stack:
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(_SWITCH_S)
             sleeper = stack.enter_context(closing(Sleeper()))
-            station, queries, bound = self._open(stack, sleeper.wake)
+            station, queries, bound = self._open(stack, loaded, sleeper.wake)
             for attach in (serial.attach, metrics.attach, systemd.attach):
                 station.attachments.extend(stack.enter_context(closing(each)) for each in attach(station))
             for run in station.archive.runs_where("status = 'running'"):
@@ -75,9 +91,10 @@ class Daemon:
             station.committer.flush(patience_s=2.0)
             log.info("Stopped")
 
-    def _open(self, stack: ExitStack, wake: Callable[[], None]) -> tuple[Station, QueryServer, Stream]:
+    def _open(
+        self, stack: ExitStack, loaded: dict[str | None, Method], wake: Callable[[], None]
+    ) -> tuple[Station, QueryServer, Stream]:
         config = self._config
-        loaded = load_methods(config)
         database = stack.enter_context(Database(Path(config.database)))
         try:
             stack.enter_context(filelock.FileLock(f"{database.path.resolve()}-daemon.lock", timeout=0))
