@@ -1,5 +1,6 @@
 """A folder, a real daemon process and a plain ZeroMQ subscriber."""
 
+import itertools
 import json
 import os
 import signal
@@ -8,7 +9,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 import zmq
@@ -18,10 +19,17 @@ PDALIVE = [sys.executable, "-m", "pdalive_clients"]
 UV_METHOD = '[denoise]\npeak_width_s = 2\n[traces.uv]\nkind = "wavelength"\nnm = 204\n'
 
 
+# Below the ports that the system gives to outgoing connections, and apart for each of pytest's processes:
+# a port must stay free from here until a daemon takes it.
+_FIRST_PORT = 12_000 + 1000 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw19")[2:]) % 20)
+_PORTS = itertools.islice(itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 1000)), os.getpid() % 1000, None)
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    while True:
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port := next(_PORTS)))
+            return port
 
 
 def until(condition):
