@@ -1,11 +1,12 @@
 """One search of a window: the strongest seed first, each measured cluster taken out before the next."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pdalive.chemometrics.peaks.cells import BLOCK
-from pdalive.chemometrics.peaks.feet import FARTHEST, find_feet
+from pdalive.chemometrics.peaks.feet import FARTHEST, Foot, find_feet
 from pdalive.chemometrics.peaks.integration import integrate
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS
@@ -17,6 +18,8 @@ from pdalive.frames import Array
 _ANSWER = 0.6
 # Smoothing lowers the narrowest peak to this share.
 _SMOOTHED = 0.9
+# What is in doubt under a neighbour of less than this share of a peak's height is nothing to that peak.
+_INHERITED = 0.2
 
 
 @dataclass(frozen=True)
@@ -86,12 +89,20 @@ def _sweep(
             continue
         window.tried[row, around] = True
         if own:
-            guessed = any(window.guessed[foot.cell] or foot.valley for foot in (left, right))
-            peaks += [replace(peak, baseline_uncertain=True) for peak in found] if guessed else found
-            line = np.linspace(left.level, right.level, right.cell - left.cell + 1)
-            window.take_out(left.cell, line, guessed or any(peak.baseline_uncertain for peak in found))
+            peaks += _take_out(window, left, right, found)
             ranks = np.where(put_off, 0.0, _ranks(window, faintest))
     return Found(peaks, open_from), bool(put_off.any())
+
+
+def _take_out(window: Window, left: Foot, right: Foot, found: list[Measured]) -> list[Measured]:
+    """Gives the peaks with the doubt that they have from a foot in a valley, or on a neighbour's baseline."""
+    doubted = max(math.inf if foot.valley else float(window.doubted[foot.cell]) for foot in (left, right))
+    found = [
+        replace(p, baseline_uncertain=True) if doubted > _INHERITED * abs(p.height) else p for p in found
+    ]
+    doubted = max([doubted, *(abs(peak.height) for peak in found if peak.baseline_uncertain)])
+    window.take_out(left.cell, np.linspace(left.level, right.level, right.cell - left.cell + 1), doubted)
+    return found
 
 
 def _ranks(window: Window, faintest: float) -> Array:

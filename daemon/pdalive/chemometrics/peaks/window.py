@@ -24,8 +24,8 @@ class Window:
         self.smooth: Array = np.empty(0)
         self.taken = np.zeros(0, dtype=np.bool_)
         """Cells of clusters that have been measured."""
-        self.guessed = np.zeros(0, dtype=np.bool_)
-        """Those of them whose baseline is in doubt, which a peak with a foot there inherits."""
+        self.doubted: Array = np.empty(0)
+        """Where their baseline is in doubt, the height of the largest peak for which it is."""
         self.tried = np.zeros((len(SCALES), 0), dtype=np.bool_)
         """Seeds that came to nothing."""
         self.noise = Noise()
@@ -59,15 +59,15 @@ class Window:
             raw = raw[np.clip(np.arange(start - REACH, start + count + REACH) - low, 0, len(raw) - 1)]
         self.smooth = np.concatenate([self.smooth, smoothed(raw)])
         self.taken = np.concatenate([self.taken, np.zeros(count, dtype=np.bool_)])
-        self.guessed = np.concatenate([self.guessed, np.zeros(count, dtype=np.bool_)])
+        self.doubted = np.concatenate([self.doubted, np.zeros(count)])
         self.tried = np.concatenate([self.tried, np.zeros((len(SCALES), count), dtype=np.bool_)], axis=1)
 
-    def take_out(self, start: int, line: Array, guessed: bool) -> None:
+    def take_out(self, start: int, line: Array, doubted: float) -> None:
         """Puts a cluster's baseline in its place, which bares any wider peak that it rode on."""
         span = slice(start, start + len(line))
         self.cells[span] = self.smooth[span] = line
         self.taken[span] = True
-        self.guessed[span] |= guessed
+        self.doubted[span] = np.maximum(self.doubted[span], doubted)
         ends_min = self.time_min(start), self.time_min(span.stop - 1)
         begin, end = np.searchsorted(self.samples[0], ends_min)
         self.samples[2, begin:end] = np.interp(self.samples[0, begin:end], ends_min, line[[0, -1]])
@@ -76,7 +76,7 @@ class Window:
         """Drops the first `count` cells."""
         self.first += count
         self.cells, self.smooth, self.tried = self.cells[count:], self.smooth[count:], self.tried[:, count:]
-        self.taken, self.guessed = self.taken[count:], self.guessed[count:]
+        self.taken, self.doubted = self.taken[count:], self.doubted[count:]
         keep = int(np.searchsorted(self.samples[0], self.time_min(-1)))
         self.samples = self.samples[:, max(keep - 1, 0) :]
         self.noise.forget(self.first)
