@@ -38,6 +38,7 @@ class Assignment:
         self._stretches = {
             analyte.name: Stretch(analyte, method.denoise.peak_width_s)
             for analyte in method.analytes
+            if analyte.name in calibrations
             if not method.traces[method.column(analyte.trace)].time_derivative
         }
         self._covered: set[str] = set()
@@ -154,10 +155,10 @@ class Assignment:
 
     def _absence_doubts(self, analyte: Analyte, others: list[PeakReport]) -> list[str]:
         """Whether something like a standard may be in the window after all. `others` are the peaks in it."""
-        stretch, calibration = self._stretches.get(analyte.name), self._calibrations.get(analyte.name)
-        if stretch is None or calibration is None:
+        if (stretch := self._stretches.get(analyte.name)) is None:
             return []
-        lowest = min((p.response for p in calibration.points if p.concentration > 0), default=0.0)
+        points = self._calibrations[analyte.name].points
+        lowest = min((p.response for p in points if p.concentration > 0), default=0.0)
         if analyte.internal_standard is not None:
             lowest *= self._results[analyte.internal_standard].response or 0.0
 
