@@ -8,24 +8,35 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from pdalive.errors import StoreError
+from pdalive.store import events
+from pdalive.store.archive import Archive
 from pdalive.store.backup import back_up
 from pdalive.store.connection import connect_read_only, explained
 from pdalive.store.database import Database, only_daemon
+from pdalive.store.recorder import Journal
 from pdalive.store.schema import BANK_BITS, BY_TIME, SERIES_BITS
 from pdalive.store.verify import verify_database
 
-# Blanks, standards and checks stay, and are copied: calibrations and later results rest on them.
-_MOVABLE = """
+# Blanks, standards and checks stay, and are copied: calibrations and later results rest on them. Without a
+# list, the first sample after them stays too. It is all that keeps two series of standards from being one.
+_MOVABLE = f"""
     role = 'sample' AND status != 'running'
     AND id NOT IN (SELECT run FROM calibration_points UNION SELECT run FROM checks)
+    AND id NOT IN (
+        SELECT id FROM (
+            SELECT id, lag(coalesce(list_role, role), 1, 'sample')
+                OVER (PARTITION BY sequence ORDER BY {BY_TIME}, name) AS previous
+            FROM runs WHERE sequence NOT NULL AND coalesce(listing, 'rules') = 'rules'
+        ) WHERE previous != 'sample'
+    )
 """
+_MOVED = " was moved into "
 _OF_ANALYSES = "analysis IN (SELECT id FROM analyses WHERE run = ?)"
 _BITS = BANK_BITS + SERIES_BITS
 
 
 def move_old_runs(database: Path, target: Path, before: str) -> int:
-    """Moves the samples that were injected before that ISO time into the new file `target`. Gives how
-    many."""
+    """Moves the samples injected before that ISO time into the new file `target`. Gives how many."""
     connect_read_only(database).close()
     if target.exists():
         raise StoreError(f"{target} is already there. Name a new file for each archive.")
@@ -47,9 +58,22 @@ def move_old_runs(database: Path, target: Path, before: str) -> int:
                 raise StoreError(
                     f"{target} is no exact copy, so nothing was removed. Delete it, and try another disk."
                 )
+            journal = Journal()
+            for run in old:
+                name, folder = db.execute("SELECT name, sequence FROM runs WHERE id = ?", (run,)).fetchone()
+                journal.event(
+                    "archive", "moved", f"{Path(folder or '', name)}{_MOVED}{target.resolve()}", run
+                )
+            journal.write(db)
             _remove(db, old)
         source.shrink()
     return len(old)
+
+
+def moved_names(archive: Archive, folder: str) -> set[str]:
+    """The names of the runs that were moved out of this sequence, casefolded."""
+    paths = (Path(each.message.rpartition(_MOVED)[0]) for each in events.newest(archive, None, "archive"))
+    return {path.name.casefold() for path in paths if path.parent == Path(folder)}
 
 
 def _ids(db: sqlite3.Connection, where: str, *values: str) -> list[str]:

@@ -153,9 +153,12 @@ class Lists:
             self._on_change()
 
 
+def run_names(file: str) -> set[str]:
+    """The names that the run of a list's `file` may have, casefolded."""
+    name = file.replace("\\", "/").rpartition("/")[2].casefold()
+    return {name, name.rpartition(".")[0]}
+
+
 def _entry(listed: SampleList | None, base: str) -> _Entry:
-    roles: dict[str, Role] = {}
-    for row in listed.rows if listed else ():
-        name = row.file.replace("\\", "/").rpartition("/")[2].casefold()
-        roles |= {name: row.role, name.rpartition(".")[0]: row.role}
+    roles = {name: row.role for row in (listed.rows if listed else ()) for name in run_names(row.file)}
     return _Entry(listed, base, roles)

@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Hashable, Sequence
+from copy import copy
 from functools import partial
 
 import msgspec
@@ -15,10 +16,12 @@ from pdalive.errors import PdaliveError, StoreError
 from pdalive.flags import is_doubt
 from pdalive.sequence.evaluation import Findings
 from pdalive.sequence.sample_list import Role
+from pdalive.service.sequences.lists import run_names
 from pdalive.service.sequences.shelf import Shelf, View
 from pdalive.store import Archive, Run, sequences
 from pdalive.store.analyses import VersionRecorder
 from pdalive.store.database import Database
+from pdalive.store.moving import moved_names
 from pdalive.transport.sequence_report import Notice, SequenceReport
 
 log = logging.getLogger("pdalive")
@@ -177,7 +180,7 @@ class Revisions:
         reviser = Reviser(placing, shelf.commit, on_version=on_version, on_measured=check_in)
         reviser.place()
         self._findings[folder] = findings = reviser.revise()
-        report = show(findings, notices=self._missing(view))
+        report = show(findings, notices=self._missing(archive, view))
         for notice in report.notices:
             if notice.alarm and notice.code not in ("learning_failed", "list_broken"):
                 self._tell(notice)
@@ -204,12 +207,15 @@ class Revisions:
         )
         return report
 
-    def _missing(self, view: View) -> list[Notice]:
-        """Files may come in any order, so a run counts as missing only after a silence."""
+    def _missing(self, archive: Archive, view: View) -> list[Notice]:
+        """Files may come in any order, so a run is missing only after a silence. An archived one is not."""
         placing, idle_s = view.placing, self._shelf.config.watch.idle_timeout_s
         runs = [each.run for each in placing.injections if each.listed and each.run]
         if not runs or not reporting.missing(placing):
             return []
+        if moved := moved_names(archive, placing.plan.folder):
+            placing = copy(placing)
+            placing.injections = [e for e in placing.injections if e.run or not moved & run_names(e.row.file)]
         last_s = 10 * idle_s + _RUN_TIMES * max(run.duration_s for run in runs)
         if waits := [after_s - view.quiet_s for after_s in (idle_s, last_s) if after_s >= view.quiet_s]:
             self._due[placing.plan.folder] = time.monotonic() + waits[0]
