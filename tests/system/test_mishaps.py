@@ -1,5 +1,6 @@
 """Damaged databases, odd names, a stalled loop: each is told, and none loses a run."""
 
+import io
 import os
 import shutil
 import signal
@@ -9,12 +10,15 @@ import time
 from contextlib import suppress
 
 import pytest
+from rich.console import Console
 
 from pdalive.ingest.scheduler import Scheduler
+from pdalive.protocol import Alarm
 from pdalive.service import daemon
 from pdalive.service.config import load_config
 from pdalive.store import Archive
-from tests.system.lab import counts, export, until
+from pdalive_clients.terminal.screen import Screen
+from tests.system.lab import append, counts, export, until
 from tests.system.test_recovery import REST, begin
 
 
@@ -32,10 +36,12 @@ def test_check_finds_a_damaged_database_and_does_not_blame_the_disk(lab):
     assert done.returncode == 1 and "is damaged" in done.stdout + done.stderr
 
 
-def test_a_database_cut_to_nothing_fails_check_and_raises_an_alarm(lab):
+def test_a_database_cut_to_nothing_is_refused_by_readers_and_still_raises_an_alarm(lab, pdalive):
     with_one_run(lab)
     lab.db.write_bytes(b"")
-    assert lab.command("check", "--config", lab.config, check=False).returncode == 1
+    assert "empty file" in pdalive("check", "--config", lab.config, ok=False).stdout
+    for command in (["runs"], ["verify"], ["backup", "copy.db"]):
+        assert "empty file" in pdalive.error(*command, "--db", lab.db)
     lab.start()
     until(lambda: lab.sql("SELECT 1 FROM events WHERE kind = 'alarm' AND message LIKE '%empty file%'"))
 
@@ -72,12 +78,31 @@ def test_a_wild_time_does_not_stop_the_daemon(lab, real_data):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no such name")
-def test_a_name_forges_no_line_and_steers_no_terminal(lab):
-    (lab.incoming / "a\nERROR\x1b[2J.txt").write_bytes(export(counts(200)))
+def test_a_name_forges_no_line_and_steers_no_terminal(lab, pdalive):
+    (path := lab.incoming / "a\nERROR\x1b[2J.txt").write_bytes(export(counts(200)))
     lab.start().wait("run.end")
     lab.stop()
-    for text in (lab.output(), lab.command("runs", "--db", lab.db).stdout):
+    append(path, b"1\tx\r\n")
+    screen = Screen()
+    screen.take(Alarm(instrument="lc9", run=None, code="run_failed", message=path.name))
+    (console := Console(record=True, file=io.StringIO())).print(screen)
+    for text in (
+        lab.output(),
+        console.export_text(),
+        pdalive("runs", "--db", lab.db).stdout,
+        pdalive("verify", "--db", lab.db, ok=False).stdout,
+        pdalive.error("inspect", path),
+        pdalive.error("rider", path, path, "--at", 1),
+    ):
         assert "a\\nERROR\\x1b[2J" in text and "\x1b" not in text
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a link needs an administrator there")
+def test_a_subfolder_that_is_a_link_is_named_in_the_log(lab):
+    (lab.folder / "elsewhere").mkdir()
+    (lab.incoming / "linked").symlink_to(lab.folder / "elsewhere")
+    lab.start()
+    until(lambda: "linked is a link to a folder" in lab.output())
 
 
 def test_messages_say_when_they_were_sent(lab):

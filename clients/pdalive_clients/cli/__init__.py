@@ -88,7 +88,10 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except PdaliveError as error:
-            raise click.ClickException(printable(str(error), but="\n")) from error
+            raise click.ClickException(printable(str(error))) from error
+        except click.ClickException as error:
+            error.message = printable(error.message)
+            raise
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

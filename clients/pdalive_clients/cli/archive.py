@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from pdalive_clients.cli import options, which_database
-from pdalive_clients.cli.output import print_json
+from pdalive_clients.cli.output import print_json, say
 
 
 @click.command()
@@ -24,8 +24,6 @@ def archive(target: Path, before: datetime, db: Path | None, config_path: Path |
     if as_json:
         print_json({"archive": str(target) if moved else None, "runs": moved})
     elif moved:
-        click.echo(
-            f"Moved {moved} runs into {target}. {database} now takes {database.stat().st_size / 1e6:.1f} MB."
-        )
+        say(f"Moved {moved} runs into {target}. {database} now takes {database.stat().st_size / 1e6:.1f} MB.")
     else:
-        click.echo(f"{database} has no sample from before {before:%Y-%m-%d}.")
+        say(f"{database} has no sample from before {before:%Y-%m-%d}.")

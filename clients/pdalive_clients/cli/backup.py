@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from pdalive_clients.cli import options, which_database
-from pdalive_clients.cli.output import print_json
+from pdalive_clients.cli.output import print_json, say
 
 
 @click.command()
@@ -27,6 +27,4 @@ def backup(target: str, db: Path | None, config_path: Path | None, force: bool, 
     if as_json:
         print_json({"backup": str(copy), "bytes": size, "runs": found.runs, "frames": found.frames})
     else:
-        click.echo(
-            f"Wrote and verified {copy}: {found.runs} runs, {found.frames} frames, {size / 1e6:.1f} MB."
-        )
+        say(f"Wrote and verified {copy}: {found.runs} runs, {found.frames} frames, {size / 1e6:.1f} MB.")

@@ -3,6 +3,7 @@ from pathlib import Path
 import click
 
 from pdalive_clients.cli import options
+from pdalive_clients.cli.output import say
 from pdalive_clients.cli.showing import show_calibration
 
 
@@ -23,6 +24,4 @@ def calibrations(analyte: str | None, db: Path, every: bool, as_json: bool) -> N
                 show_calibration(calibration, as_json)
             seen.add(calibration.analyte)
     if not seen:
-        click.echo(
-            f"{db} has no calibration of {analyte or 'any analyte'}. Run `pdalive calibrate`.", err=True
-        )
+        say(f"{db} has no calibration of {analyte or 'any analyte'}. Run `pdalive calibrate`.", err=True)

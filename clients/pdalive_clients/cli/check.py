@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import print_json, warn
+from pdalive_clients.cli.output import print_json, say, warn
 
 
 @click.command()
@@ -27,8 +27,8 @@ def check(config_path: Path, as_json: bool) -> None:
         if as_json:
             print_json(finding)
         else:
-            click.echo(f"{'ok' if finding.ok else 'FAILED':8}{finding.check:10}{finding.message}")
+            say(f"{'ok' if finding.ok else 'FAILED':8}{finding.check:10}{finding.message}")
             warn(finding.warnings)
     if failed:
-        click.echo(f"Error: {config_path} fails {failed} of its checks.", err=True)
+        say(f"Error: {config_path} fails {failed} of its checks.", err=True)
         sys.exit(1)

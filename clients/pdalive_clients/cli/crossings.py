@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from pdalive_clients.cli import one_run, options
-from pdalive_clients.cli.output import print_json, print_table, warn
+from pdalive_clients.cli.output import print_json, print_table, say, warn
 
 
 @click.command()
@@ -38,7 +38,7 @@ def crossings(
         for crossing in found.ranked:
             print_json({**asdict(crossing), "error": crossing.error, "usable": crossing.usable})
         return
-    click.echo(
+    say(
         f"Measuring the peak at {found.target.apex_min:.3f} min without the one at "
         f"{found.remove.apex_min:.3f} min, from {found.range_nm[0]:g} to {found.range_nm[1]:g} nm."
     )

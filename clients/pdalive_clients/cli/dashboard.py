@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 import click
 
 from pdalive_clients.cli import options
+from pdalive_clients.cli.output import say
 
 no_browser = click.option("--no-browser", is_flag=True, help="Only print the address.")
 
@@ -49,7 +50,7 @@ def stop_signal() -> Callable[[], bool]:
 @contextmanager
 def announced(url: str, no_browser: bool) -> Iterator[None]:
     """Prints the address, and opens it."""
-    click.echo(f"The {'workbench' if '#key=' in url else 'dashboard'} is at {url}  (Ctrl-C stops it)")
+    say(f"The {'workbench' if '#key=' in url else 'dashboard'} is at {url}  (Ctrl-C stops it)")
     with ExitStack() as stack:
         if not no_browser:
             # Except on Windows, every user of a PC can read a browser's command line, so that holds no key.

@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from pdalive_clients.cli.dashboard import announced, no_browser, stop_signal
+from pdalive_clients.cli.output import say
 
 
 @click.command()
@@ -29,7 +30,7 @@ def demo(speed: float, port: int, no_browser: bool) -> None:
         prepare(folder := top / "Amino acids")
         workbench.open(folder)
         stack.enter_context(announced(url, no_browser))
-        click.echo("All data are simulated: phenylalanine and tryptophan, which elute as one peak.")
+        say("All data are simulated: phenylalanine and tryptophan, which elute as one peak.")
         injecting = stack.enter_context(ThreadPoolExecutor(1)).submit(inject, folder, speed, stop)
         stack.callback(stop.set)
         while not stopped():

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from pdalive_clients.cli import options, which_database
-from pdalive_clients.cli.output import print_json, print_table
+from pdalive_clients.cli.output import print_json, print_table, say
 
 
 @click.command()
@@ -37,7 +37,7 @@ def events(
         rows = log.newest(archive, limit, kind, run, start)[::-1]
         kinds = [] if rows else log.kinds(archive)
     if not rows:
-        click.echo(f"No such events. The log's kinds: {', '.join(sorted(kinds)) or 'none yet'}.", err=True)
+        say(f"No such events. The log's kinds: {', '.join(sorted(kinds)) or 'none yet'}.", err=True)
     elif as_json:
         for row in rows:
             print_json(row)
@@ -47,7 +47,7 @@ def events(
             [(_local(row.at), row.kind, row.code, row.message) for row in rows],
         )
         if len(rows) == limit:
-            click.echo(f"These are the newest {limit}. --limit shows more.", err=True)
+            say(f"These are the newest {limit}. --limit shows more.", err=True)
 
 
 def _local(at: str) -> str:

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import print_json, progress, warn
+from pdalive_clients.cli.output import print_json, progress, say, warn
 
 
 @click.command()
@@ -69,4 +69,4 @@ def export(
     if as_json:
         print_json({"run": run.id, "name": run.name, "files": written})
     else:
-        click.echo("\n".join(f"Wrote {path}" for path in written))
+        say(*(f"Wrote {path}" for path in written))

@@ -5,7 +5,7 @@ import click
 
 from pdalive.errors import SettingsError
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import print_json
+from pdalive_clients.cli.output import print_json, say
 
 # config/pdalive.toml is written from this text, and a test holds it to that.
 _CONFIG = """\
@@ -86,10 +86,10 @@ def init(folder: Path, instrument: str, as_json: bool) -> None:
         return
     for what, paths in (("Made", made), ("Kept", kept)):
         for path in paths:
-            click.echo(f"{what} {path}")
+            say(f"{what} {path}")
     shown = f'"{config}"' if " " in str(config) else config
-    click.echo("Set watch.folder in it to the instrument's export folder. Then:")
-    click.echo(f"  pdalive check --config {shown}\n  pdalive serve --config {shown}")
+    say("Set watch.folder in it to the instrument's export folder. Then:")
+    say(f"  pdalive check --config {shown}", f"  pdalive serve --config {shown}")
 
 
 def _starter_list(folder: Path) -> list[str]:

@@ -4,7 +4,7 @@ import click
 
 from pdalive.errors import PdaliveError
 from pdalive_clients.cli import options, which_database
-from pdalive_clients.cli.output import print_json, print_table
+from pdalive_clients.cli.output import print_json, print_table, say
 
 _RUNS = 500
 
@@ -41,9 +41,7 @@ def interferents(
         if as_json:
             print_json({"method": str(method_path), "name": name, "analytes": chosen.analytes})
         else:
-            click.echo(
-                f'{method_path} now removes "{name}". Calibrations follow from their stored standards.'
-            )
+            say(f'{method_path} now removes "{name}". Calibrations follow from their stored standards.')
     elif as_json:
         for each in found:
             print_json({"number": each.number, "under": each.analytes, "runs": each.runs, "best": each.best})
@@ -60,4 +58,4 @@ def interferents(
         ]
         print_table(("number", "min", "mAU", "under", "in"), rows)
     else:
-        click.echo(f"No unknown interferent in the last {len(runs)} runs.")
+        say(f"No unknown interferent in the last {len(runs)} runs.")

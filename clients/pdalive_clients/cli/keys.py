@@ -6,7 +6,7 @@ import click
 
 from pdalive.errors import SettingsError
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import print_json
+from pdalive_clients.cli.output import print_json, say
 
 
 @click.command()
@@ -42,9 +42,9 @@ def keys(folder: Path, name: str | None, as_json: bool) -> None:
             files = {"public_file": str(public), "secret_file": str(secret)}
             print_json({"name": owner, "public_key": read_public(public), **files})
         else:
-            click.echo(f"Made {public} and {secret.name}.")
+            say(f"Made {public} and {secret.name}.")
     if not as_json:
-        click.echo(_for_a_daemon(folder) if name is None else _for_a_client(*pairs[name]))
+        say(*(_for_a_daemon(folder) if name is None else _for_a_client(*pairs[name])).split("\n"))
 
 
 def _for_a_daemon(folder: Path) -> str:

@@ -7,7 +7,7 @@ import click
 
 from pdalive.errors import PdaliveError
 from pdalive_clients.cli import options, sequence_options
-from pdalive_clients.cli.output import print_json, stages, warn
+from pdalive_clients.cli.output import print_json, say, stages, warn
 
 
 @click.command()
@@ -34,5 +34,5 @@ def learn(out: Path, force: bool, as_json: bool, **given: Any) -> None:
     if as_json:
         print_json({"method": str(out), "reasons": learnt.reasons, "warnings": learnt.warnings})
     else:
-        click.echo("\n".join([*learnt.reasons, f"Wrote {out}"]))
+        say(*learnt.reasons, f"Wrote {out}")
     warn(learnt.warnings)

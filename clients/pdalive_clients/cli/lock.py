@@ -4,7 +4,7 @@ import click
 
 from pdalive.errors import PdaliveError
 from pdalive_clients.cli import options, which_database
-from pdalive_clients.cli.output import print_json
+from pdalive_clients.cli.output import print_json, say
 
 
 @click.command()
@@ -39,4 +39,4 @@ def lock(
     if as_json:
         print_json({"sequence": chosen, "locked": not undo, "at": edit.at})
     else:
-        click.echo(f"{chosen} is {'unlocked' if undo else 'locked'}.")
+        say(f"{chosen} is {'unlocked' if undo else 'locked'}.")

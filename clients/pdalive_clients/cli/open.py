@@ -6,6 +6,7 @@ import click
 
 from pdalive_clients.cli import options
 from pdalive_clients.cli.dashboard import announced, no_browser, stop_signal
+from pdalive_clients.cli.output import say
 
 
 @click.command("open")
@@ -49,6 +50,6 @@ def open_folder(
         with announced(url, no_browser):
             if opened := workbench.opened:
                 attached = ", whose daemon runs already" * opened.attached
-                click.echo(f"Its workspace is {opened.workspace}{attached}.")
+                say(f"Its workspace is {opened.workspace}{attached}.")
             while not stopped():
                 time.sleep(0.1)

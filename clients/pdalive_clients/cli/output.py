@@ -13,6 +13,11 @@ from pdalive.errors import PdaliveError, printable
 T = TypeVar("T")
 
 
+def say(*lines: str, err: bool = False) -> None:
+    """Lines for people. A name in them can neither begin another line nor steer the terminal."""
+    click.echo("\n".join(map(printable, lines)), err=err)
+
+
 def print_json(value: Any) -> None:
     """In ASCII, so that it survives any console's code page."""
     import msgspec
@@ -28,11 +33,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
 
     rows = list(rows)
     table = Table(
-        box=box.SIMPLE_HEAD, title=title and Text(title, "bold"), title_justify="left", show_edge=False
+        box=box.SIMPLE_HEAD,
+        title=title and Text(printable(title), "bold"),
+        title_justify="left",
+        show_edge=False,
     )
     for column, name in enumerate(header):
         numbers = any(isinstance(row[column], int | float) for row in rows)
-        table.add_column(Text(name), justify="right" if numbers else "left", overflow="fold")
+        table.add_column(Text(printable(name)), justify="right" if numbers else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(_cell(value)) for value in row))
     Console(width=None if sys.stdout.isatty() else 240).print(table)
@@ -46,7 +54,7 @@ def _cell(value: Any) -> str:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        click.echo(f"Warning: {printable(warning)}", err=True)
+        say(f"Warning: {warning}", err=True)
 
 
 @contextmanager
@@ -60,7 +68,7 @@ def progress(what: str, total: float | None) -> Iterator[Callable[[float], None]
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(what), total=total)
+        task = bar.add_task(escape(printable(what)), total=total)
         yield lambda amount: bar.advance(task, amount)
 
 
@@ -85,7 +93,7 @@ def for_each(items: Iterable[T], work: Callable[[T], None]) -> None:
         try:
             work(item)
         except PdaliveError as error:
-            click.echo("Error: " + printable(str(error), but="\n"), err=True)
+            say(f"Error: {error}", err=True)
             failed = True
     if failed:
         sys.exit(1)

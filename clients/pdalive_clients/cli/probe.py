@@ -6,10 +6,9 @@ from pathlib import Path
 
 import click
 
-from pdalive.errors import printable
 from pdalive_clients.cli import options
 from pdalive_clients.cli.dashboard import stop_signal
-from pdalive_clients.cli.output import print_json, print_table, warn
+from pdalive_clients.cli.output import print_json, print_table, say, warn
 
 _LOOK_S = 0.1
 
@@ -30,12 +29,12 @@ def probe(folder: Path, seconds: float | None, report: Path | None, as_json: boo
     if report and report.exists():
         raise click.UsageError(f"{report} is there already. Name another file.")
     watching, stopped, began, last = Probe(folder), stop_signal(), time.monotonic(), False
-    click.echo(f"Watching {folder}. Make one injection, and press Ctrl-C when it has ended.", err=True)
+    say(f"Watching {folder}. Make one injection, and press Ctrl-C when it has ended.", err=True)
     while not last:
         now_s = time.monotonic() - began
         last = stopped() or (seconds is not None and now_s >= seconds)
         for path in watching.look(now_s):
-            click.echo(f"{now_s:7.1f} s  {printable(str(path.relative_to(folder)))}", err=True)
+            say(f"{now_s:7.1f} s  {path.relative_to(folder)}", err=True)
         # A large folder is looked at less often, so that the instrument's software keeps its disk.
         time.sleep(0 if last else max(_LOOK_S, 4 * (time.monotonic() - began - now_s)))
     watching.finish(now_s)
@@ -51,7 +50,7 @@ def probe(folder: Path, seconds: float | None, report: Path | None, as_json: boo
         ]
         if rows:
             print_table(("file", "read as", "changes", "every (s)", "frames", "times locked"), rows)
-        click.echo("\n".join(map(printable, advice(files))))
+        say(*advice(files))
     warn(warning for each in files for warning in each.warnings)
     if report:
         about = {"pdalive": version("pdalive"), "system": f"{platform.system()} {platform.release()}"}

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import for_each, progress, warn
+from pdalive_clients.cli.output import for_each, progress, say, warn
 from pdalive_clients.cli.showing import show_run
 
 
@@ -75,7 +75,7 @@ def process(
 
             database = stack.enter_context(Database(db))
         elif found and method.analytes and not as_json:
-            click.echo(f"The calibrations are from {found}. To store these runs there, add --db.", err=True)
+            say(f"The calibrations are from {found}. To store these runs there, add --db.", err=True)
         warn(method.warnings)
         for_each(files, work)
 

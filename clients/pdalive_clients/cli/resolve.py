@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from pdalive_clients.cli import one_run, options
-from pdalive_clients.cli.output import print_json, print_table, warn
+from pdalive_clients.cli.output import print_json, print_table, say, warn
 
 _SPAN = (float, float)
 
@@ -63,7 +63,7 @@ def resolve(
         print_json({**{fact: getattr(found, fact) for fact in facts}, "components": rows, "toml": toml})
     else:
         values = ", ".join(f"{value:.2%}" for value in found.singular_values)
-        click.echo(f"Rank {found.rank} (singular values {values}). Lack of fit {found.lack_of_fit:.2%}.")
+        say(f"Rank {found.rank} (singular values {values}). Lack of fit {found.lack_of_fit:.2%}.")
         print_table(
             ("component", "apex, min", "width, s", "share, %", "elutes alone", "file"),
             (
@@ -78,5 +78,9 @@ def resolve(
                 for name, part in parts.items()
             ),
         )
-        click.echo(f"\n# For a method in the current folder. range_nm goes above its first table.\n{toml}")
+        say(
+            "",
+            "# For a method in the current folder. range_nm goes above its first table.",
+            *toml.split("\n"),
+        )
     warn(found.warnings)

@@ -5,7 +5,7 @@ import click
 
 from pdalive.errors import PdaliveError
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import print_json, print_table, warn
+from pdalive_clients.cli.output import print_json, print_table, say, warn
 
 if TYPE_CHECKING:
     from pdalive_clients.exports.results import ResultRow
@@ -48,7 +48,7 @@ def results(
         for row in rows:
             print_json(row)
     elif csv_path:
-        click.echo(f"Wrote {csv_path}")
+        say(f"Wrote {csv_path}")
     else:
         _show(rows)
 
@@ -85,7 +85,7 @@ def _show(rows: list["ResultRow"]) -> None:
         amount = ("analyte", "concentration", "95% interval", "unit", "flags")
         print_table(("run", "name", "status", *amount, "method", "version", "calibration v."), analytes)
     if pairs:
-        click.echo()
+        say()
         print_table(("run", "name", "status", "enantiomers", "ratio", "excess %", "flags"), pairs)
     if warned := {row.run for row in rows if row.warnings}:
         warn([f"{len(warned)} of these runs have warnings. See them with --csv or --json."])

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import print_json, print_table
+from pdalive_clients.cli.output import print_json, print_table, say
 
 
 @click.command()
@@ -29,7 +29,7 @@ def runs(db: Path, search: str, limit: int | None, as_json: bool) -> None:
             print_json({"run": columns.pop("id"), **columns})
         return
     if not found:
-        click.echo(f"{db} has no such runs." if search else f"{db} has no runs yet.")
+        say(f"{db} has no such runs." if search else f"{db} has no runs yet.")
         return
     print_table(
         ("run", "name", "injected", "role", "status", "frames"),
@@ -46,4 +46,4 @@ def runs(db: Path, search: str, limit: int | None, as_json: bool) -> None:
         ],
     )
     if len(found) == limit:
-        click.echo(f"These are the newest {limit}. --limit and --search show others.", err=True)
+        say(f"These are the newest {limit}. --limit and --search show others.", err=True)

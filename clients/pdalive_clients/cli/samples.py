@@ -4,7 +4,7 @@ import click
 
 from pdalive.errors import PdaliveError
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import print_json
+from pdalive_clients.cli.output import print_json, say
 
 
 @click.command()
@@ -33,7 +33,7 @@ def samples(folder: Path, out: Path | None, analyte: tuple[str, ...], as_json: b
     if as_json:
         print_json({"samples": str(out), "rows": len(listed.rows)})
     else:
-        click.echo(f"Wrote {out}, with {len(listed.rows)} runs.\n{ADVICE}")
+        say(f"Wrote {out}, with {len(listed.rows)} runs.", *ADVICE.splitlines())
 
 
 ADVICE = (

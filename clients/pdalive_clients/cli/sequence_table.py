@@ -7,12 +7,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from string import ascii_lowercase
 
-import click
-
 from pdalive.flags import Flag, in_words, is_doubt
 from pdalive.reports import Result
 from pdalive.transport.sequence_report import SequenceReport, SequenceRow
-from pdalive_clients.cli.output import print_table, warn
+from pdalive_clients.cli.output import print_table, say, warn
 from pdalive_clients.exports.tables import write_table
 
 _NAME_WIDTH, _LEAST_COLUMN = 24, 12
@@ -21,9 +19,9 @@ _MOST_NAMED = 3
 
 def show_sequence(report: SequenceReport) -> None:
     for reason in report.learnt:
-        click.echo(reason)
+        say(reason)
     if report.calibrations:
-        click.echo()
+        say()
         print_table(
             ("calibration", "standards", "range", "R²", "LOD"),
             [
@@ -82,7 +80,7 @@ def _reported(report: SequenceReport) -> list[SequenceRow]:
 
 def _show_checks(report: SequenceReport) -> None:
     if report.checks:
-        click.echo()
+        say()
         print_table(
             ("check", "analyte", "amount", "found", ""),
             [
@@ -91,7 +89,7 @@ def _show_checks(report: SequenceReport) -> None:
             ],
         )
     if report.suitable is not None:
-        click.echo(f"\nSystem suitability {'passed' if report.suitable else 'FAILED'}.")
+        say("", f"System suitability {'passed' if report.suitable else 'FAILED'}.")
 
 
 def _show_samples(report: SequenceReport) -> None:
@@ -117,12 +115,12 @@ def _show_samples(report: SequenceReport) -> None:
     at_once = max((width - _NAME_WIDTH) // (_LEAST_COLUMN + 3), 1)
     headings = list(columns)
     for part in (headings[first : first + at_once] for first in range(0, len(headings), at_once) if rows):
-        click.echo()
+        say()
         print_table(("sample", *part), zip(labels, *(columns[heading] for heading in part), strict=True))
     for flag, mark in marks.items():
-        click.echo(f" {mark:3}{in_words(flag)}")
+        say(f" {mark:3}{in_words(flag)}")
     if report.replicates:
-        click.echo()
+        say()
         print_table(
             ("replicates", "analyte", "n", "mean", "%RSD"),
             [

@@ -13,7 +13,7 @@ import click
 
 from pdalive.errors import PdaliveError, SettingsError
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import print_json, progress, warn
+from pdalive_clients.cli.output import print_json, progress, say, warn
 
 if TYPE_CHECKING:
     from pdalive_simulator import FarEnd, Layout, NativeRun, Source, WrittenRun
@@ -137,10 +137,10 @@ def simulate(
     try:
         if method_to is not None:
             method = simulator.write_method(scenario, method_to)
-            click.echo(f"Wrote the method {method}", err=as_json)
+            say(f"Wrote the method {method}", err=as_json)
             if simulator.get_scenario(scenario).standards:
                 standards = simulator.write_standards(scenario, method_to)
-                click.echo(f"Wrote the standards {standards}", err=as_json)
+                say(f"Wrote the standards {standards}", err=as_json)
         if folder is None and port is None:
             return
         with _far_end(port, baud, as_json) or nullcontext() as end, _stop_on_signal() as (stop, signals):
@@ -175,7 +175,7 @@ def _say(fields: dict[str, Any], sentence: str, as_json: bool) -> None:
     if as_json:
         print_json(fields)
     else:
-        click.echo(sentence)
+        say(sentence)
 
 
 def _replayed(
@@ -230,7 +230,7 @@ def _report(run: WrittenRun, as_json: bool) -> None:
         print_json({**fields, "truth": str(run.truth) if run.truth else None})
         return
     origin = f"simulated with seed {run.seed}, truth in {run.truth.name}" if run.truth else "replayed"
-    click.echo(f"{run.file}: {run.frames} frames{'' if run.complete else ' (stopped early)'}, {origin}")
+    say(f"{run.file}: {run.frames} frames{'' if run.complete else ' (stopped early)'}, {origin}")
 
 
 def _list_scenarios(as_json: bool) -> None:
@@ -241,8 +241,8 @@ def _list_scenarios(as_json: bool) -> None:
             fields = {"scenario": name, "description": each.description, "duration_min": each.duration_min}
             print_json({**fields, "injections": list(each.injections)})
         else:
-            click.echo(f"{name} ({each.duration_min:g} min): {each.description}")
-            click.echo(f"  injections: {', '.join(each.injections)}")
+            say(f"{name} ({each.duration_min:g} min): {each.description}")
+            say(f"  injections: {', '.join(each.injections)}")
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from pdalive_clients.cli import one_run, options
-from pdalive_clients.cli.output import print_json, print_table, warn
+from pdalive_clients.cli.output import print_json, print_table, say, warn
 
 
 def _peaks(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> dict[str, float]:
@@ -75,5 +75,5 @@ def starter(
             peak["resolved"] = "yes" if peak["resolved"] else "no"
         header = ("peak", "apex, min", "width, s", "resolved", "same spectrum as", "measured on")
         print_table(header, (list(peak.values()) for peak in peaks))
-        click.echo(f"Wrote {out}, with the traces {', '.join(traces)}.")
+        say(f"Wrote {out}, with the traces {', '.join(traces)}.")
     warn(warnings)

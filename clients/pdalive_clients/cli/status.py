@@ -3,9 +3,8 @@ from typing import Any
 
 import click
 
-from pdalive.errors import printable
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import print_json
+from pdalive_clients.cli.output import print_json, say
 
 _FAULT_EXIT = 3
 
@@ -46,13 +45,13 @@ def status(timeout_s: float, as_json: bool, **where: Any) -> None:
         ended = last and {"run": last["id"], **{k: last[k] for k in ("name", "status", "frames", "ended_at")}}
         print_json({**now, "name": name, "faults": faults, "last_run": ended, "publish": publish})
     else:
-        doing = f"running {printable(name or beat.run)}, {beat.frames} frames so far" if beat.run else "idle"
-        click.echo(f"{beat.instrument} is {doing}. It publishes on {publish}.")
+        doing = f"running {name or beat.run}, {beat.frames} frames so far" if beat.run else "idle"
+        say(f"{beat.instrument} is {doing}. It publishes on {publish}.")
         if beat.backlog:
-            click.echo(f"Files waiting: {beat.backlog}")
+            say(f"Files waiting: {beat.backlog}")
         if last:
-            click.echo(f"Last run: {printable(last['name'])}, {last['status']}, {last['frames']} frames")
+            say(f"Last run: {last['name']}, {last['status']}, {last['frames']} frames")
         for code, message in faults.items():
-            click.echo(f"Fault {code}: {printable(message or in_words(code) + '.')}")
+            say(f"Fault {code}: {message or in_words(code) + '.'}")
     if faults:
         sys.exit(_FAULT_EXIT)

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from pdalive_clients.cli import options
-from pdalive_clients.cli.output import print_json
+from pdalive_clients.cli.output import print_json, say
 
 _FOR_PEOPLE = ("run.start", "trace.denoised", "peak", "alarm", "run.end", "results")
 _TOPICS = ("heartbeat", "trace.raw", "frames", *_FOR_PEOPLE)
@@ -33,7 +33,7 @@ def subscribe(topics: tuple[str, ...], runs: int | None, as_json: bool, **where:
     with subscriber, suppress(KeyboardInterrupt):
         for message in subscriber:
             if isinstance(message, Connection):
-                click.echo(message.message, err=True)
+                say(message.message, err=True)
                 continue
             if isinstance(message, Spectra):
                 shape = len(message.time_min), message.mau.shape[1]
@@ -49,6 +49,6 @@ def subscribe(topics: tuple[str, ...], runs: int | None, as_json: bool, **where:
             if topic(shown) in topics and as_json:
                 print_json(shown)
             elif topic(shown) in topics:
-                click.echo(f"{topic(shown):15}{describe(shown)}")
+                say(f"{topic(shown):15}{describe(shown)}")
             if isinstance(message, RunEnd) and (ended := ended + 1) == runs:
                 return

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from pdalive_clients.cli import options, which_database
-from pdalive_clients.cli.output import print_json
+from pdalive_clients.cli.output import print_json, say
 
 _MEANINGS = {
     "changed": "is not what was read for",
@@ -34,22 +34,22 @@ def verify(db: Path | None, config_path: Path | None, no_sources: bool, strict: 
         if as_json:
             print_json({"type": "damage", **asdict(damage)})
         else:
-            click.echo(f"damage      {damage.message}")
+            say(f"damage      {damage.message}")
     states: Counter[str] = Counter()
     for source in verify_sources(database) if found.runs and not no_sources else ():
         states[source.state] += 1
         if source.state in _MEANINGS and as_json:
             print_json({"type": "source", **asdict(source)})
         elif source.state in _MEANINGS:
-            click.echo(f"{source.state:12}{source.path} {_MEANINGS[source.state]} run {source.run}.")
+            say(f"{source.state:12}{source.path} {_MEANINGS[source.state]} run {source.run}.")
     ok = not (found.damage or states["changed"] or (strict and states["missing"] + states["unreadable"]))
     if as_json:
         counts = {"runs": found.runs, "frames": found.frames, "damage": len(found.damage)}
         print_json({"type": "summary", "ok": ok, **counts, "sources": dict(states)})
     else:
         verdict = "is damaged. Keep it, and restore a backup" if found.damage else "is sound"
-        click.echo(f"{database} {verdict}. Read: {found.runs} runs, {found.frames} frames.")
+        say(f"{database} {verdict}. Read: {found.runs} runs, {found.frames} frames.")
         if states:
-            click.echo(f"Source files: {', '.join(f'{count} {state}' for state, count in states.items())}.")
+            say(f"Source files: {', '.join(f'{count} {state}' for state, count in states.items())}.")
     if not ok:
         sys.exit(1)

@@ -7,6 +7,7 @@ import numpy as np
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
+from pdalive.errors import printable
 from pdalive.protocol import Alarm, Heartbeat, RunStart
 from pdalive_clients.run_data import RunData
 from pdalive_clients.subscriber import Connection, Update
@@ -52,6 +53,7 @@ class Screen:
         if run is not None and run.start.traces:
             lines += _charts(run, options.max_width, console.height - len(below) - 3, options.ascii_only)
         for line in lines + below:
+            line.plain = printable(line.plain)
             line.no_wrap, line.overflow = True, "ellipsis"
             yield line
 

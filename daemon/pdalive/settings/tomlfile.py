@@ -138,7 +138,7 @@ def _syntax_message(text: str, message: str) -> str:
         way_out = "Give each key and each table once."
     else:
         way_out = 'Write key = value, with text in "quotes" and every bracket closed.'
-    return f", line {number}: not valid TOML ({cause}): {line[:100]}\n{way_out}"
+    return f", line {number}: not valid TOML ({cause}). {way_out} The line is: {line[:100]}"
 
 
 def _checked(value: Any, shape: shapes.Type, key: str) -> Any:

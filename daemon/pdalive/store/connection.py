@@ -77,6 +77,8 @@ def connect_read_only(path: Path) -> sqlite3.Connection:
     """Read-only connections never checkpoint, so they need no write lock."""
     if not path.is_file():
         raise StoreError(f"{path}: no such database. `pdalive serve` or `pdalive process --db` makes one.")
+    if is_emptied(path):
+        raise StoreError(f"{path} {EMPTIED}")
     # Path.as_uri would make a Windows share's server the URI's host, which SQLite refuses.
     location = quote(path.resolve().as_posix(), safe="/:")
     # Reading needs an index file beside the database. With no log there, nobody has it open to write.
