@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import shutil
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
@@ -71,6 +72,8 @@ def findings(config_path: Path) -> Iterator[Finding]:
         yield stream
         if (metrics := config.metrics) is not None:
             yield _attempt("metrics", lambda: _metrics(config, metrics, published is not None, held))
+    if config.notify.command:
+        yield _attempt("notify", partial(_program, config.notify.command[0]))
     yield from (Finding("serial", ok, message) for ok, message in check_ports(config.serial))
 
 
@@ -134,6 +137,12 @@ def _log(config: Config) -> str:
         return "to the console or the journal only"
     _must_be_writable(Path(config.log.file), "log.file")
     return f"{config.log.file} can be written"
+
+
+def _program(name: str) -> str:
+    if (found := shutil.which(name)) is None:
+        raise SettingsError(f"notify.command: {name} is no program that this user can run. Correct its path.")
+    return f"{found} can be run"
 
 
 def _stream(stream: Stream, held: ExitStack) -> str:

@@ -64,6 +64,8 @@ def load_config(path: Path) -> Config:
 
 
 def _absolute(value: Any, key: str, folder: Path) -> Any:
+    if key == "command" and value and (program := path_beside(folder, value[0])).is_file():
+        return (str(program.absolute()), *value[1:])  # any other is looked for on PATH
     if isinstance(value, tuple):
         return tuple(_absolute(item, key, folder) for item in value)
     if is_dataclass(value) and not isinstance(value, type):

@@ -116,13 +116,15 @@ class _Service:
         )
         for attach in (serial.attach, metrics.attach, systemd.attach):
             plugins.extend(stack.enter_context(closing(each)) for each in attach(self._context))
-        plugins.extend(stack.enter_context(closing(each)) for each in notifiers(self._context, config.notify))
+        self._next_beat = 0.0
+        for notifier in notifiers(self._context, config.notify, self._is_stalled):
+            plugins.append(stack.enter_context(closing(notifier)))
         roots = [Path(config.watch.folder), *(root for each in plugins for root in each.folders)]
         own = Ignored(tuple(f"{database.path.resolve()}{suffix}" for suffix in _DATABASE_SUFFIXES))
         self._scheduler = stack.enter_context(closing(Scheduler(self._context, roots, own)))
         for descriptor in self._scheduler.descriptors:
             self._sleeper.wake_for(descriptor)
-        self._heartbeat, self._next_beat = self._new_heartbeat(), 0.0
+        self._heartbeat = self._new_heartbeat()
         self._slept = False
 
     def start(self) -> None:
@@ -169,9 +171,12 @@ class _Service:
         with Archive(database) as archive:
             yield Answers(archive, self._last_heartbeat, self.bound.publish, self._sequencer.report).answer
 
+    def _is_stalled(self) -> bool:
+        """For the other threads, which keep running when the main loop does not."""
+        return 0 < self._next_beat < time.monotonic() - _STALLED_S
+
     def _last_heartbeat(self) -> Heartbeat:
-        """For the query thread, which goes on when the main loop does not."""
-        beat, stalled = self._heartbeat, 0 < self._next_beat < time.monotonic() - _STALLED_S
+        beat, stalled = self._heartbeat, self._is_stalled()
         return msgspec.structs.replace(beat, alarms=[*beat.alarms, AlarmCode.STALLED]) if stalled else beat
 
     def _new_heartbeat(self) -> Heartbeat:

@@ -7,6 +7,7 @@ import threading
 import time
 import urllib.request
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from http.client import HTTPException
 from urllib.parse import urlsplit
@@ -18,8 +19,8 @@ from pdalive.ingest.plugin import Plugin
 from pdalive.protocol import Alarm
 from pdalive.store.rows import timestamp
 
-_PATIENCE_S, _LONGEST_PAUSE_S = 20.0, 600.0
-_HELD, _TOLD = 1000, 10
+_TIMEOUT_S, _LONGEST_PAUSE_S, _STALL_POLL_S = 20.0, 600.0, 2.0
+_MOST_QUEUED, _MOST_LINES = 1000, 10
 _FAILURES_TO_ALARM = 3
 
 Event = dict[str, str | None]
@@ -37,7 +38,7 @@ class Notify:
 
     def check(self, key: str) -> None:
         """Raises SettingsError, starting with `key`."""
-        if self.webhook is not None and not self.webhook.startswith(("http://", "https://")):
+        if self.webhook is not None and not _is_web_address(self.webhook):
             raise SettingsError(f"{key}.webhook: it is no web address. Give one that starts with https://.")
         if self.min_interval_s < 0 or self.retry_s <= 0:
             raise SettingsError(f"{key}: min_interval_s must be 0 or more, and retry_s above 0.")
@@ -47,20 +48,42 @@ class Notify:
             )
 
 
-def notifiers(context: IngestContext, settings: Notify) -> list[Plugin]:
+def _is_web_address(text: str) -> bool:
+    try:
+        parts = urlsplit(text)
+        return parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    """urllib follows a redirect with a GET that has no body, and the message would count as delivered."""
+
+    def redirect_request(self, *_: object, **__: object) -> None:
+        return None
+
+
+def notifiers(context: IngestContext, settings: Notify, stalled: Callable[[], bool]) -> list[Plugin]:
     """One for each way, so that a broken one neither holds up the other nor makes it repeat itself."""
     ways = [way for way in (settings.webhook, settings.command) if way]
-    return [_Notifier(context, settings, way) for way in ways]
+    return [_Notifier(context, settings, way, stalled) for way in ways]
 
 
 class _Notifier(Plugin):
-    def __init__(self, context: IngestContext, settings: Notify, way: str | tuple[str, ...]) -> None:
+    def __init__(
+        self,
+        context: IngestContext,
+        settings: Notify,
+        way: str | tuple[str, ...],
+        stalled: Callable[[], bool],
+    ) -> None:
+        self._stalled, self._was_stalled = stalled, False
         self._context, self._settings, self._way = context, settings, way
         # A webhook's path is its password.
         self._name = f"The webhook at {urlsplit(way).hostname}" if isinstance(way, str) else way[0]
-        self._events: deque[Event] = deque(maxlen=_HELD)
+        self._events: deque[Event] = deque(maxlen=_MOST_QUEUED)
         self._fault: str | None = None
-        self._bell, self._closed = threading.Event(), threading.Event()
+        self._wake, self._closed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._serve, name="notify", daemon=True)
         self._thread.start()
 
@@ -80,24 +103,25 @@ class _Notifier(Plugin):
         return math.inf
 
     def close(self) -> None:
-        """What is held gets one more try."""
+        """What is queued gets one more try."""
         self._closed.set()
-        self._bell.set()
+        self._wake.set()
         self._thread.join(2.0)
 
     def _add(self, code: str, message: str, run: str | None) -> None:
         if code not in self._settings.ignore:
             self._events.append({"at": timestamp(time.time()), "code": code, "message": message, "run": run})
-            self._bell.set()
+            self._wake.set()
 
     def _serve(self) -> None:
         batch, failures = list[Event](), 0
         while True:
-            if not batch:
-                self._bell.wait()
-            self._bell.clear()
+            self._look_for_stall()
+            if not batch and not self._wake.wait(_STALL_POLL_S):
+                continue
+            self._wake.clear()
             last = self._closed.is_set()
-            batch = (batch + [self._events.popleft() for _ in range(len(self._events))])[-_HELD:]
+            batch = (batch + [self._events.popleft() for _ in range(len(self._events))])[-_MOST_QUEUED:]
             pause_s = self._settings.min_interval_s if batch else 0.0
             try:
                 if batch:
@@ -110,7 +134,13 @@ class _Notifier(Plugin):
             if last:
                 return
             if self._closed.wait(pause_s):
-                self._bell.set()
+                self._wake.set()
+
+    def _look_for_stall(self) -> None:
+        """A main loop that stands still cannot raise an alarm about it."""
+        was, self._was_stalled = self._was_stalled, self._stalled()
+        if self._was_stalled and not was:
+            self._add(AlarmCode.STALLED, "pdalive has stalled, and reads no runs. Start it again.", None)
 
     def _body(self, batch: list[Event]) -> bytes:
         """Chat services show `text`."""
@@ -118,17 +148,17 @@ class _Notifier(Plugin):
             self._context.publisher.instrument,
             list(dict.fromkeys(e["message"] for e in batch)),
         )
-        more = [f"And {len(lines) - _TOLD} more."] * (len(lines) > _TOLD)
-        text = "\n".join([*(f"{instrument}: {line}" for line in lines[:_TOLD]), *more])
+        more = [f"And {len(lines) - _MOST_LINES} more."] * (len(lines) > _MOST_LINES)
+        text = "\n".join([*(f"{instrument}: {line}" for line in lines[:_MOST_LINES]), *more])
         return json.dumps({"text": text, "instrument": instrument, "events": batch}).encode()
 
     def _send(self, body: bytes) -> None:
         if isinstance(self._way, str):
             request = urllib.request.Request(self._way, body, {"Content-Type": "application/json"})
-            urllib.request.urlopen(request, timeout=_PATIENCE_S).close()
+            urllib.request.build_opener(_NoRedirects).open(request, timeout=_TIMEOUT_S).close()
         else:
             quiet = subprocess.DEVNULL
-            subprocess.run(self._way, input=body, stdout=quiet, stderr=quiet, timeout=_PATIENCE_S, check=True)
+            subprocess.run(self._way, input=body, stdout=quiet, stderr=quiet, timeout=_TIMEOUT_S, check=True)
 
 
 def _cause(error: Exception) -> str:

@@ -4,7 +4,7 @@ import re
 
 __all__ = ["line_nested_beyond", "with_paths_escaped"]
 
-_PATH_KEY = re.compile(r"file|db|blank|noise|database|method|folder|.*_file|.*_folder", re.IGNORECASE)
+_PATH_KEY = re.compile(r"(.*_)?(file|folder|method)|db|blank|noise|database|samples|command", re.IGNORECASE)
 _STRING = r"""(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')"""
 _TOKEN = re.compile(
     r"#.*"
@@ -30,6 +30,8 @@ def with_paths_escaped(text: str) -> str:
         elif _PATH_KEY.fullmatch(key) and (path := _PATH.match(text, position)):
             token = path
             piece = path[0] if _ESCAPED.fullmatch(path[1]) else path[0].replace("\\", "\\\\")
+            # Only a command's first word is sure to be a path.
+            key = "" if key.lower() == "command" else key
         elif piece in ("[", "{"):
             outer_keys.append(key)
             key = key if piece == "[" else ""
