@@ -52,3 +52,19 @@ def test_the_example_without_a_daemon_runs(tmp_path, monkeypatch):
     assert names["stored"] == names["processed"].results
     assert names["stored"]["r"].area == pytest.approx(2 * AREA_PER_UNIT, rel=2e-3)
     assert np.concatenate([block.values for block in names["blocks"]]).max() == pytest.approx(200, rel=0.01)
+
+
+def test_help_begins_with_the_everyday_commands_and_cuts_no_description_short(pdalive):
+    text = pdalive("--help").stdout
+    assert re.findall(r"^(\w[\w ]+):$", text, re.MULTILINE)[:2] == ["Options", "Every day"]
+    for name in COMMANDS:
+        sentence = " ".join(cli.get_command(click.Context(cli), name).help.split()).partition(". ")[0]
+        assert f" {name} {sentence}" in " ".join(text.split())
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_an_example_that_it_accepts(pdalive, name):
+    for folder in ("runs", "exports"):
+        Path(folder).mkdir()
+    (example,) = re.findall(rf"Example: pdalive {name}\b(.*)", pdalive(name, "--help").stdout)
+    cli.get_command(click.Context(cli), name).make_context(name, example.split()).close()

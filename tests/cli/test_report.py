@@ -168,3 +168,13 @@ def test_figures_keep_their_digits():
         "0",
     ]
     assert span(2.99991, 3.00012) == "2.9999 to 3.0001"
+
+
+def test_report_gives_the_signal_to_noise_ratio_of_usp(pdalive):
+    """2H/h: H is 100 mAU, and the 140 recorded points in five widths span 5.3 sigma of 0.01 mAU."""
+    Path("m.toml").write_text(METHOD)
+    Path("a.txt").write_bytes(export(microau({"r": 1})))
+    pdalive("process", "a.txt", "--method", "m.toml", *DB)
+    page = report(pdalive, "a")
+    assert "S/N, USP" in page.text
+    assert float(page.row("UV at 200 nm")[6]) == pytest.approx(200 / 0.053, rel=0.25)

@@ -116,6 +116,9 @@ def test_replicates_get_their_mean_and_rsd_and_other_columns_reach_the_csv(folde
         ("max_symmetry = 1.05", True),
         ("max_rsd_percent = 1.5", True),
         ("max_rsd_percent = 1.3", False),
+        # USP's 2H/h: H is 200 mAU, and the 140 recorded points in five widths span 5.3 sigma of 0.01 mAU.
+        ("min_snr = 5000", True),
+        ("min_snr = 11000", False),
     ],
 )
 def test_system_suitability_reaches_the_samples(folder, quantify, limit, passes):

@@ -13,7 +13,7 @@ FIGURES = {
     "resolution": "Resolution",
     "symmetry": "Symmetry factor",
     "plates": "Plate number",
-    "snr": "Signal-to-noise ratio",
+    "snr": "Signal-to-noise ratio by USP",
 }
 """The figures of system suitability."""
 

@@ -46,11 +46,14 @@ def peak_table(traces: Mapping[str, TraceInfo], peaks: Sequence[PeakReport]) -> 
             minutes(peak.retention_min),
             f"{figure(peak.height)} {traces[peak.trace].unit}",
             f"{figure(peak.area, 5)} {area_unit(traces[peak.trace])}",
-            *(figure(value, 3) for value in (peak.width_s, peak.snr, peak.symmetry, peak.plates)),
+            *(
+                figure(value, 3)
+                for value in (peak.width_s, peak.snr, peak.snr_usp, peak.symmetry, peak.plates)
+            ),
             figure(peak.resolution, 3),
             el("span", el("strong", peak.analyte), " ", flag_words(peak.flags)),
         )
         for peak in sorted(peaks, key=lambda peak: (order.index(peak.trace), peak.retention_min))
     ]
-    shape = ["#Width at ½ (s)", "#S/N", "#Symmetry", "#Plates", "#Resolution"]
+    shape = ["#Width at ½ (s)", "#S/N, denoised", "#S/N, USP", "#Symmetry", "#Plates", "#Resolution"]
     return table(["Trace", "#Time (min)", "#Height", "#Area", *shape, "Analyte, flags"], rows, "small")

@@ -83,7 +83,7 @@ export function peakTable(run, traces) {
     peak.retention_min.toFixed(3),
     `${figure(peak.height)} ${traces[lane(peak)].info.unit}`,
     `${figure(peak.area, 5)} ${areaUnit(run, peak)}`,
-    ...[peak.width_s, peak.snr, peak.symmetry, peak.plates, peak.resolution].map((value) => figure(value, 3)),
+    ...["width_s", "snr", "snr_usp", "symmetry", "plates", "resolution"].map((key) => figure(peak[key], 3)),
     peak.analyte,
     amountCell(peak),
   ]);
@@ -92,7 +92,8 @@ export function peakTable(run, traces) {
     "#Height",
     "#Area",
     "#Width (s)",
-    "#S/N",
+    "#S/N, denoised",
+    "#S/N, USP",
     "#Symmetry",
     "#Plates",
     "#Resolution",
