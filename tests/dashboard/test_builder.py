@@ -13,6 +13,17 @@ from tests.validation.resolving import APART, ONE_PEAK
 
 NM = np.arange(200, 322, 2)
 HTML = "<img src=x onerror=\"alert('x')\">, \\ %{y}"
+BROKEN_WORDS = """(root) => {
+  const [texts, broken] = [document.createTreeWalker(root, NodeFilter.SHOW_TEXT), []];
+  for (let node; (node = texts.nextNode()); )
+    for (const word of node.data.matchAll(/\\w+/g)) {
+      const range = new Range();
+      range.setStart(node, word.index);
+      range.setEnd(node, word.index + word[0].length);
+      if (range.getClientRects().length > 1) broken.push(word[0]);
+    }
+  return broken;
+}"""
 
 
 def band(centre_nm, width_nm):
@@ -84,6 +95,8 @@ def test_method_clicked_together_on_real_peaks_apart_splits_the_single_peak(lab,
     expect(page.get_by_label("272.8 nm (best)")).to_be_checked()  # caffeine's band is at 273 nm
     page.get_by_label("Run to preview on").select_option(ids[1])
     expect(page.locator(".notes td").last).to_contain_text("outside its window")
+    settled(page)
+    assert page.locator(".notes table").evaluate(BROKEN_WORDS) == []
     page.get_by_role("button", name="Expect the peaks at 2.05 and 2.10 min").click()
     path = lab.folder / "elsewhere" / "m.toml"
     downloaded(page, path)
