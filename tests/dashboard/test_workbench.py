@@ -69,9 +69,13 @@ def test_five_actions_lead_from_bare_runs_to_a_report_with_quantifys_numbers(
     page.get_by_label("Folder").fill(str(folder))
     page.get_by_role("button", name="Open this folder").click()
     expect(page.locator(".grid tbody tr")).to_have_count(len(before))
+    settled(page)
+    expect(page.get_by_text("no results")).to_have_count(0)
     page.locator(".grid input").first.evaluate(PASTE, listed.replace(",", "\t"))
     expect(found(page, "mixture_8").locator("strong")).to_have_count(3)
     text = report(page)
+    (database,) = folder.parent.glob("home/**/pdalive.db")
+    assert not pdalive.json("events", "--db", database, "--kind", "alarm")
     for run in pdalive.json("quantify", folder):
         if run["role"] == "sample":
             wanted = [f"{result['concentration']:.4f}" for result in run["results"].values()]

@@ -57,4 +57,6 @@ class IngestContext:
     read_options: Callable[[str], ReadOptions]
     """By a run's name."""
     idle_timeout_s: float
+    learns: bool
+    """The method without analytes only stands in until one has been learnt."""
     wake: Callable[[], None]

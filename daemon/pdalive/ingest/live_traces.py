@@ -142,5 +142,8 @@ class LiveTraces:
         self._raise_alarms([Notice(code, message)])
 
     def _raise_alarms(self, notices: Sequence[Notice]) -> None:
+        provisional = self._context.learns and self.pipeline and not self.pipeline.method.analytes
         for notice in notices:
+            if provisional and notice.code == AlarmCode.FILTER_TOO_WIDE:
+                continue  # learning sets the width, and the run is then measured again
             self._context.alarms.raise_once(self._run, notice.code, f"{self._run.name}: {notice.message}")

@@ -111,6 +111,7 @@ class _Service:
             plugins=plugins,
             read_options=self._methods.read_options,
             idle_timeout_s=config.watch.idle_timeout_s,
+            learns=config.method is None and config.learnt_method is not None,
             wake=wake,
             config=config,
         )

@@ -113,8 +113,8 @@ export function sampleGrid(context) {
         Object.hasOwn(results, name) && cells[1] !== "skip" && amountCell({ ...results[name], unit: null }),
       );
     });
-    const lacking =
-      row?.state === "complete" && look.report.method && !session.busy && !Object.keys(results).length;
+    const expected = look.report.method && Object.keys(look.report.units).length && !session.busy;
+    const lacking = expected && row?.state === "complete" && !Object.keys(results).length;
     const state = lacking && cells[1] !== "skip" ? "no results" : (row?.state ?? "waiting");
     fill(line.lastChild, state !== "complete" && statusBadge(state));
   }
