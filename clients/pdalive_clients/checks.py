@@ -32,7 +32,7 @@ from pdalive.store.connection import (
 )
 from pdalive.transport.settings import Stream, host_and_port
 from pdalive.transport.sockets import listening
-from pdalive_clients.connection import Address, Asker
+from pdalive_clients.connection import Address, QueryClient
 
 __all__ = ["Finding", "findings"]
 
@@ -168,8 +168,8 @@ def _stream_of_running_daemon(config: Config, config_path: Path) -> str | None:
     if not os.path.exists(f"{config.database}-wal") or not lock.exists():
         return None
     try:
-        with Asker(replace(Address.from_config(config_path), publish=None)) as asker:
-            heartbeat, published = asker.status()
+        with QueryClient(replace(Address.from_config(config_path), publish=None)) as client:
+            heartbeat, published = client.status()
     except PdaliveError:
         return None
     try:

@@ -18,7 +18,7 @@ from pdalive.transport.keyfiles import KeysFolder, is_key, read_pair, read_publi
 from pdalive.transport.queries import GetStatus, Request
 from pdalive.transport.settings import Stream, host_and_port
 
-__all__ = ["Address", "Asker", "NoAnswerError", "QueryError", "connect"]
+__all__ = ["Address", "NoAnswerError", "QueryClient", "QueryError", "connect"]
 
 Socket = zmq.Socket[bytes]
 
@@ -37,7 +37,7 @@ class QueryError(PdaliveError):
 class Address:
     query: str = Stream.query
     publish: str | None = None
-    """None: `Asker.status` finds it."""
+    """None: `QueryClient.status` finds it."""
     server_key: str | None = None
     """The daemon's public key, as its 40 characters."""
     client_key_file: Path | None = None
@@ -85,7 +85,7 @@ class Address:
 
 
 def connect(context: zmq.Context[Socket], kind: int, address: Address, endpoint: str) -> Socket:
-    """A socket of that kind with the keys of `address`. It goes on trying until the daemon is there."""
+    """A socket of that kind with the keys of `address`. It keeps trying until the daemon is there."""
     pair = read_pair(address.client_key_file) if address.client_key_file else None
     socket = context.socket(kind)
     socket.linger = 0
@@ -115,7 +115,7 @@ class _Status(msgspec.Struct):
     publish: str
 
 
-class Asker:
+class QueryClient:
     """Asks the query socket one thing at a time. For one thread at a time."""
 
     def __init__(self, address: Address, timeout_s: float = 5) -> None:
@@ -196,7 +196,7 @@ def _stream_of(path: Path) -> Stream:
 
 
 def _from_this_pc(listening: str) -> str | None:
-    """Where to connect to what listens there; None if that cannot be told."""
+    """Where to connect to what listens there; None if that is not known."""
     if listening.startswith("ipc://"):
         return listening
     host, port = host_and_port(listening) or ("", "*")

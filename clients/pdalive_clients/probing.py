@@ -137,7 +137,7 @@ def advice(files: list[Seen]) -> list[str]:
     """The verdict, and what to set."""
     runs = [each for each in files if each.frames]
     if live := next((each for each in runs if each.live), None):
-        told = [
+        lines = [
             f"Live: {live.path.name} can be followed while the run goes on.",
             (
                 f"Traces will lag by up to {max(live.pauses_s):.1f} s, "
@@ -145,8 +145,8 @@ def advice(files: list[Seen]) -> list[str]:
             ),
         ]
         if live.idle_timeout_s > _DEFAULT_IDLE_S:
-            return [*told, f"Set idle_timeout_s = {live.idle_timeout_s:g} under [watch] in the config."]
-        return [*told, "There is nothing to set. Open this folder with `pdalive open`."]
+            return [*lines, f"Set idle_timeout_s = {live.idle_timeout_s:g} under [watch] in the config."]
+        return [*lines, "There is nothing to set. Open this folder with `pdalive open`."]
     if runs:
         locked = "was locked while it was written" if runs[0].refusals else "was written at once"
         return [

@@ -10,7 +10,7 @@ from pdalive.protocol import FrameBlock, TraceDenoised, TraceRaw
 from pdalive.reports import CalibrationFigures, PeakReport
 from pdalive.transport import queries as q
 from pdalive.transport.sequence_report import SequenceReport
-from pdalive_clients.connection import Address, Asker, QueryError
+from pdalive_clients.connection import Address, QueryClient, QueryError
 from pdalive_clients.run_data import RunData, Spectra
 
 __all__ = ["Remote"]
@@ -22,7 +22,7 @@ class Remote:
     """For one thread at a time. A run is given by id or name. Raises NoAnswerError and QueryError."""
 
     def __init__(self, address: Address | str = "127.0.0.1", timeout_s: float = 5.0) -> None:
-        self.asker = Asker(Address.parse(address) if isinstance(address, str) else address, timeout_s)
+        self.client = QueryClient(Address.parse(address) if isinstance(address, str) else address, timeout_s)
 
     def __enter__(self) -> Self:
         return self
@@ -31,7 +31,7 @@ class Remote:
         self.close()
 
     def close(self) -> None:
-        self.asker.close()
+        self.client.close()
 
     def runs(self, search: str = "", limit: int = 100, offset: int = 0) -> list[q.RunInfo]:
         """Newest first, 500 at the most."""
@@ -91,7 +91,7 @@ class Remote:
         self, run: str, start: int = 0, stop: int | None = None, bunch: int = 1
     ) -> Iterator[Spectra]:
         while stop is None or start < stop:
-            head, data = self.asker.ask(
+            head, data = self.client.ask(
                 q.GetFrames(run, start, 2**40 if stop is None else stop - start, bunch)
             )
             spectra = Spectra.of(self._decoded(head, FrameBlock), data)
@@ -102,12 +102,12 @@ class Remote:
 
     def ask(self, request: q.Request, reply: type[T]) -> T:
         """Any request of `pdalive.transport.queries`, with the type of its reply."""
-        return self._decoded(self.asker.ask(request)[0], reply)
+        return self._decoded(self.client.ask(request)[0], reply)
 
     def _decoded(self, data: bytes, kind: type[T]) -> T:
         try:
             return msgspec.json.decode(data, type=kind)
         except msgspec.DecodeError as fault:
             raise QueryError(
-                f"{self.asker.address.query} gave a reply that is not understood ({fault})."
+                f"{self.client.address.query} gave a reply that is not understood ({fault})."
             ) from fault

@@ -39,7 +39,7 @@ class Subscriber:
     """Iterate over it for messages, or over `updates()` or `runs()` for arrays. For one thread at a time.
 
     It gives every run that is going when it is made or that starts later, whole: `RunStart`, each sample and
-    peak once, then `RunEnd`. Only a run that goes on after its end gets a second `RunStart`; then its peaks,
+    peak once, then `RunEnd`. Only a run that resumes after its end gets a second `RunStart`; then its peaks,
     and its denoised samples from `resumed_at`, come anew.
     """
 
@@ -67,7 +67,7 @@ class Subscriber:
         self._alive: bool | None = None
         self._made_at = self._heard_at = time.monotonic()
         self._ask_at = self._review_at = self._opened_at = 0.0
-        if publish := self._remote.asker.address.publish:
+        if publish := self._remote.client.address.publish:
             self._listen(publish)
 
     def __enter__(self) -> Self:
@@ -85,7 +85,7 @@ class Subscriber:
         return self.messages()
 
     def messages(self, for_s: float = math.inf) -> Iterator[Update]:
-        """For about that long; a silent daemon can add 3 s. The next call goes on from there."""
+        """For about that long; a silent daemon can add 3 s. The next call resumes from there."""
         until = time.monotonic() + for_s
         while True:
             if time.monotonic() >= self._ask_at:
@@ -97,7 +97,7 @@ class Subscriber:
                 yield from self._received(self._socket.recv_multipart())
             elif self._alive is not False and time.monotonic() - self._heard_at > self._silence_s:
                 self._alive = False
-                place = self._remote.asker.address.query
+                place = self._remote.client.address.query
                 yield Connection(
                     False, f"The daemon at {place} is silent. Check that it runs; waiting for it."
                 )
@@ -120,7 +120,7 @@ class Subscriber:
                 yield runs[message.run]
             if not self._alive and time.monotonic() - self._heard_at > 12 * self._silence_s:
                 raise NoAnswerError(
-                    f"The daemon at {self._remote.asker.address.query} is silent. Is it running?"
+                    f"The daemon at {self._remote.client.address.query} is silent. Is it running?"
                 )
 
     def runs(self) -> Iterator[RunData]:
@@ -131,7 +131,7 @@ class Subscriber:
         if self._socket is not None:
             self._socket.close()
         self._endpoint, self._opened_at = endpoint, time.monotonic()
-        self._socket = connect(zmq.Context.instance(), zmq.SUB, self._remote.asker.address, endpoint)
+        self._socket = connect(zmq.Context.instance(), zmq.SUB, self._remote.client.address, endpoint)
         for topic in (b"heartbeat", b"run.", b"peak", b"alarm", *(_TOPICS[kind] for kind in self._kinds)):
             self._socket.subscribe(topic)
         if self._versions is not None:
@@ -222,7 +222,7 @@ class Subscriber:
     def _review(self) -> Iterator[Update]:
         """The event log tells of the runs and alarms that were missed whole."""
         if not self._alive or not self._instrument or self._last_event is None:
-            heartbeat, endpoint = self._remote.asker.status()
+            heartbeat, endpoint = self._remote.client.status()
             self._instrument = heartbeat.instrument
             # A socket whose key was once refused does not try again.
             stuck = time.monotonic() - max(self._heard_at, self._opened_at) > self._silence_s

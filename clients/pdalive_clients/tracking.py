@@ -126,7 +126,7 @@ class Track:
             return
         assert self._start is not None
         if isinstance(message, TraceDenoised) and self._revises(message):
-            # The run ended and went on, and its end never reached us.
+            # The run ended and resumed, and its end never reached us.
             self._asked = True
             yield self._take_back(self._start)
         if message.start <= (given := self._next[type(message)]) < _stop(message):

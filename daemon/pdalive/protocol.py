@@ -48,7 +48,7 @@ class Heartbeat(_Message, frozen=True, kw_only=True, tag="heartbeat"):
     run: str | None
     frames: int
     alarms: list[str] = []
-    """The codes of faults that still hold."""
+    """The codes of faults that are still active."""
     backlog: int = 0
     """Files that wait for their turn."""
 
@@ -68,7 +68,7 @@ class RunStart(_Message, frozen=True, kw_only=True, tag="run.start"):
     sample: str | None = None
     injected_at: str | None = None
     resumed_at: int | None = None
-    """Set when a run goes on after a restart or after its end: samples are sent from this index."""
+    """Set when a run resumes after a restart or after its end: samples are sent from this index."""
     method_error: str | None = None
     """Why the run has no traces, where its method could not be applied."""
 

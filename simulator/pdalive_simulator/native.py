@@ -51,7 +51,7 @@ def as_uv(source: Source) -> NativeRun:
 
 
 def native_replay(file: Path, frames: int, duration_s: float) -> NativeRun:
-    """A sound .UV, _FUNCnnn.DAT or .dx, byte for byte. A .dx appears whole, after `duration_s`."""
+    """An intact .UV, _FUNCnnn.DAT or .dx, byte for byte. A .dx appears whole, after `duration_s`."""
     try:
         data = file.read_bytes()
         if data.startswith(b"PK"):

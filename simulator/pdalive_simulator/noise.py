@@ -13,10 +13,10 @@ _LEVEL_NM = (200, 210, 220, 230, 254, 280, 320, 350, 380, 400)
 _LEVEL_UAU = (20.0, 11.0, 9.0, 6.5, 7.0, 12.0, 14.0, 13.0, 18.0, 15.0)
 _MEMORY_S = 1.1  # gives the measured correlation of 0.9 after 0.1 s and 0.63 after 0.5 s
 _BLUR_NM = 1.3  # with the common fraction, gives the measured 0.33 between wavelengths 2 nm apart
-_COMMON_SHARE = 0.04  # of the variance: all wavelengths move together
+_COMMON_FRACTION = 0.04  # of the variance: all wavelengths move together
 # No real 50 Hz run was at hand: the uncorrelated fraction is assumed to grow with the rate, as shot noise
 # does.
-_WHITE_SHARE_AT_10_HZ = 0.01
+_WHITE_FRACTION_AT_10_HZ = 0.01
 
 
 class Wander:
@@ -46,12 +46,12 @@ class DetectorNoise:
         self._rng = rng
         self._level_mau = np.interp(wavelengths_nm, _LEVEL_NM, _LEVEL_UAU) / 1000
         self._wander = Wander(_MEMORY_S, interval_s)
-        self._white = math.sqrt(_WHITE_SHARE_AT_10_HZ * 0.1 / interval_s)
+        self._white = math.sqrt(_WHITE_FRACTION_AT_10_HZ * 0.1 / interval_s)
         # Noise is coloured on a ring of wavelengths, long enough that the ends of the spectrum do not meet.
         self._ring = 64 * math.ceil((len(wavelengths_nm) + 8 * _BLUR_NM / step_nm) / 64)
         steps = np.arange(self._ring)
         apart_nm = np.minimum(steps, self._ring - steps) * step_nm
-        correlation = _COMMON_SHARE + (1 - _COMMON_SHARE) * np.exp(-0.5 * (apart_nm / _BLUR_NM) ** 2)
+        correlation = _COMMON_FRACTION + (1 - _COMMON_FRACTION) * np.exp(-0.5 * (apart_nm / _BLUR_NM) ** 2)
         self._colour = np.sqrt(np.maximum(np.fft.rfft(correlation).real, 0))
 
     def draw(self, frames: int) -> Floats:

@@ -152,7 +152,7 @@ class _Pty:
             raise OSError("Windows has no pseudo-terminals")
         import tty
 
-        self._link, self._patience_s = link, 5.0
+        self._link, self._timeout_s = link, 5.0
         self._far, self._near = os.openpty()
         try:
             tty.setraw(self._near)
@@ -167,9 +167,9 @@ class _Pty:
         return os.read(self._far, 4096) if select.select([self._far], [], [], 0.05)[0] else b""
 
     def write(self, data: bytes) -> None:
-        while data and select.select([], [self._far], [], self._patience_s)[1]:
+        while data and select.select([], [self._far], [], self._timeout_s)[1]:
             data = data[os.write(self._far, data) :]
-        self._patience_s = 0.0 if data else 5.0
+        self._timeout_s = 0.0 if data else 5.0
 
     def close(self) -> None:
         # Closing throws away what has not been read yet.

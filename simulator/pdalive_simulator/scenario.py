@@ -60,7 +60,7 @@ class Gradient:
 class Scatter:
     """Standard deviations from run to run. All peaks of a run grow and move together.
 
-    `volume` is a share of what is injected, and `drift` a share of the gradient's absorbance.
+    `volume` is a fraction of what is injected, and `drift` a fraction of the gradient's absorbance.
     """
 
     volume: float = 0.0

@@ -121,13 +121,13 @@ def test_an_amount_a_skip_and_a_baseline_are_in_the_report_after_a_restart(serve
     page.goto(served("open", folder).url)
     expect(found(page, "mixture_1").first).to_contain_text("by hand")
     text = report(page)
-    for told in (
+    for phrase in (
         "from 0.842 to 0.482 mM",
         "Air in the syringe",
         f"to {moved} min",
         "The tail is not its own",
     ):
-        assert told in text
+        assert phrase in text
 
 
 def test_typing_filling_down_and_undo_go_beside_an_edit_of_the_file(served, page, folder):

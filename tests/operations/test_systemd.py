@@ -68,7 +68,7 @@ def test_watchdog_is_fed_only_while_the_main_loop_turns(lab, manager, monkeypatc
         heard_up_to(manager, "WATCHDOG=1")
 
 
-def test_systemd_is_told_why_the_daemon_waits_on_a_full_disk(lab, manager):
+def test_systemd_is_notified_why_the_daemon_waits_on_a_full_disk(lab, manager):
     lab.launch()
     with full_disk(lab):
         heard = heard_up_to(manager, "EXTEND_TIMEOUT_USEC=30000000")

@@ -52,7 +52,7 @@ class Bench:
         self.events, self.alarmed, self.switched = [], [], []
         self.journal = SimpleNamespace(event=lambda _, code, text, run=None: self.events.append((code, text)))
         self.alarms = SimpleNamespace(raise_=lambda code, text, run=None: self.alarmed.append((code, text)))
-        self.committer = SimpleNamespace(flush=lambda patience_s: None)
+        self.committer = SimpleNamespace(flush=lambda timeout_s: None)
 
     @property
     def codes(self):

@@ -44,7 +44,7 @@ class Cable:
         Saving(";", ",", encoding="utf-16", quoted=True),
     ],
 )
-def test_runs_back_to_back_are_parted_in_every_layout(tmp_path, layout, save):
+def test_runs_back_to_back_are_split_in_every_layout(tmp_path, layout, save):
     data = save(table(layout)) * 3
     cable = Cable(tmp_path).send(0, 1, *(data[at : at + 37] for at in range(0, len(data), 37)), 9)
     assert [(run.fault, run.mau) for run in cable.runs()] == [(None, MAU)] * 3

@@ -44,7 +44,7 @@ def test_values_of_every_length_are_written_as_plain_integers(largest):
 @pytest.mark.parametrize(
     "layout", [Layout(), Layout("zero", decimal_comma=True), Layout("rewritten", crlf=True)]
 )
-def test_pdalive_reads_each_layout_and_passes_over_the_truth(tmp_path, layout):
+def test_pdalive_reads_each_layout_and_skips_the_truth(tmp_path, layout):
     written = write_run(simulate(seed=1, rate_hz=3, duration_min=0.1), tmp_path, layout=layout, speed=0)
     data = written.file.read_bytes()
     assert (b"1,00nm" in data, data.count(b"\r\n")) == (layout.decimal_comma, 31 * layout.crlf)

@@ -89,7 +89,7 @@ def test_locked_database_is_written_once_it_is_free(path):
         with closing(sqlite3.connect(path)) as other:
             other.execute("BEGIN IMMEDIATE")
             with pytest.raises(LockedError, match="locked by another program"):
-                database.commit(recorders, patience_s=0)
+                database.commit(recorders, timeout_s=0)
         database.commit(recorders)
     assert_all_stored(path)
 

@@ -219,7 +219,7 @@ def main():
     with closing(Lab(folder)) as lab:
         for name, count in sorted(fault_run(lab, arguments.kills, arguments.seed).items()):
             print(f"{count:8} {name}")
-    print("Every frame is stored once, ids stayed, all equals `process`, and the database is sound.")
+    print("Every frame is stored once, ids stayed, all equals `process`, and the database is intact.")
     shutil.rmtree(folder)
 
 

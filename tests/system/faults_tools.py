@@ -116,7 +116,7 @@ def _digest(blocks, field):
 
 
 def assert_as_processed(lab, *exports):
-    """The daemon's runs are these files, each once, as `process` stores them; and its database is sound."""
+    """The daemon's runs are these files, each once, as `process` stores them; and its database is intact."""
     folder = Path(tempfile.mkdtemp(dir=lab.folder))
     paths = [folder / f"{number}.txt" for number in range(len(exports))]
     for path, data in zip(paths, exports, strict=True):

@@ -174,11 +174,11 @@ class Lab:
         return np.array(time_min), {name: np.array(column) for name, column in values.items()}
 
     def ask(self, **request):
-        with self.context.socket(zmq.REQ) as asker:
-            asker.linger, asker.rcvtimeo = 0, PATIENCE_S * 1000
-            asker.connect(self.query)
-            asker.send_json(request)
-            return json.loads(asker.recv_multipart()[0])
+        with self.context.socket(zmq.REQ) as client:
+            client.linger, client.rcvtimeo = 0, PATIENCE_S * 1000
+            client.connect(self.query)
+            client.send_json(request)
+            return json.loads(client.recv_multipart()[0])
 
     def sequence(self, where=lambda report: True, runs=0, folder=None):
         """The daemon's report, once so many runs have ended and nothing is being revised."""

@@ -24,7 +24,7 @@ from pdalive.transport.query_server import QueryServer
 from pdalive.transport.settings import Stream
 from pdalive.transport.sockets import listening
 from pdalive_clients.cli import cli
-from pdalive_clients.connection import Address, Asker, NoAnswerError, QueryError, connect
+from pdalive_clients.connection import Address, NoAnswerError, QueryClient, QueryError, connect
 from tests.system.lab import PATIENCE_S, counts, export, until
 
 IDLE = Heartbeat(instrument="lc9", state="idle", run=None, frames=0)
@@ -78,8 +78,8 @@ class Served:
         until(heard)
 
     def answers(self, address=None):
-        with Asker(address or self.address, PATIENCE_S) as asker:
-            return asker.status() == (IDLE, self.bound.publish)
+        with QueryClient(address or self.address, PATIENCE_S) as client:
+            return client.status() == (IDLE, self.bound.publish)
 
     def admits(self, address):
         """For each socket, whether the handshake succeeds. One that does not must have got nothing."""
@@ -145,8 +145,8 @@ def test_an_unlisted_key_no_key_and_a_wrong_server_key_get_nothing(locked, caplo
     wrong_server = replace(locked.client("office"), server_key=zmq.curve_keypair()[0].decode())
     for address in (locked.client("visitor"), locked.address, wrong_server):
         assert locked.admits(address) == [False, False]
-        with Asker(address, 0.1) as asker, pytest.raises(NoAnswerError, match="key"):
-            asker.status()
+        with QueryClient(address, 0.1) as client, pytest.raises(NoAnswerError, match="key"):
+            client.status()
     assert caplog.text.count("Refused 127.0.0.1") == 1
     assert locked.answers(locked.client("office"))
 
@@ -199,14 +199,17 @@ def test_a_client_on_the_daemons_pc_needs_only_the_config(lab):
     lab.configure(more="keys_folder = 'keys'")
     lab.launch()
     address = Address.from_config(lab.config)
-    with Asker(address, PATIENCE_S) as asker, connect(lab.context, zmq.SUB, address, lab.publish) as stream:
-        assert asker.status()[1] == lab.publish
+    with (
+        QueryClient(address, PATIENCE_S) as client,
+        connect(lab.context, zmq.SUB, address, lab.publish) as stream,
+    ):
+        assert client.status()[1] == lab.publish
         stream.rcvtimeo = PATIENCE_S * 1000
         stream.subscribe(b"")
         stream.recv_multipart()
         (lab.incoming / "a.txt").write_bytes(export(counts(200)))
         until(lambda: stream.recv_multipart()[0] == b"run.end")
-        assert [run["frames"] for run in json.loads(asker.ask(ListRuns())[0])["runs"]] == [200]
+        assert [run["frames"] for run in json.loads(client.ask(ListRuns())[0])["runs"]] == [200]
     if sys.platform != "win32":  # tests/windows has the stop that Wine can deliver
         assert lab.stop() == 0
 
@@ -245,11 +248,11 @@ def test_junk_gets_an_error_and_the_next_request_an_answer(plain, body, caplog):
 
 
 def test_an_over_long_string_is_refused(plain):
-    with Asker(plain.address, PATIENCE_S) as asker:
-        asker.ask(ListRuns(search="µ" * 255))
+    with QueryClient(plain.address, PATIENCE_S) as client:
+        client.ask(ListRuns(search="µ" * 255))
         for request in (ListRuns(search="a" * 256), GetRun(run="a" * 3000)):
             with pytest.raises(QueryError, match="too long"):
-                asker.ask(request)
+                client.ask(request)
 
 
 def test_a_huge_request_loses_its_connection(plain):
@@ -309,9 +312,9 @@ def test_an_answer_that_comes_too_late_is_not_taken_for_the_next():
     with zmq.Context() as context, context.socket(zmq.ROUTER) as slow:
         slow.linger, slow.rcvtimeo = 0, PATIENCE_S * 1000
         port = slow.bind_to_random_port("tcp://127.0.0.1")
-        with Asker(Address.parse(f"127.0.0.1:{port}"), 0.2) as asker:
+        with QueryClient(Address.parse(f"127.0.0.1:{port}"), 0.2) as client:
             for _ in range(2):
                 with pytest.raises(NoAnswerError, match=str(port)):
-                    asker.ask(GetStatus())
+                    client.ask(GetStatus())
                 if slow.poll(0):
                     slow.send_multipart([*slow.recv_multipart()[:-1], b"{}"])

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from pdalive.errors import SettingsError
 from pdalive.service.config import load_config
 from pdalive_clients.cli import cli
-from pdalive_clients.connection import Address, Asker
+from pdalive_clients.connection import Address, QueryClient
 
 
 def keys(*args):
@@ -112,7 +112,7 @@ def test_the_server_key_is_a_file_or_itself_and_needs_the_clients(tmp_path):
     with pytest.raises(SettingsError, match="both"):
         Address.parse("pc", key)
     with pytest.raises(SettingsError, match="no secret key"):
-        Asker(Address.parse("127.0.0.1", key, tmp_path / "daemon.key")).status()
+        QueryClient(Address.parse("127.0.0.1", key, tmp_path / "daemon.key")).status()
 
 
 def test_a_client_reads_only_the_stream_table_and_loads_no_numpy(tmp_path):

@@ -27,7 +27,7 @@ TABLE = {
         Origin.THIS_FILE,
         Verdict.UNCHANGED,
     ),
-    "the writer goes on after the timeout": (LONGER, SHORT, Origin.THIS_FILE, Verdict.RESUMED),
+    "the writer resumes after the timeout": (LONGER, SHORT, Origin.THIS_FILE, Verdict.RESUMED),
     "found after a restart": (SAME, OPEN, Origin.THIS_FILE, Verdict.RESUMED),
     "still broken": (
         FileFacts(Match.SAME, "failed", "x is no number."),

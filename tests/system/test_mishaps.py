@@ -1,4 +1,4 @@
-"""Damaged databases, odd names, a stalled loop: each is told, and none loses a run."""
+"""Damaged databases, odd names, a stalled loop: each is reported, and none loses a run."""
 
 import io
 import os

@@ -59,8 +59,8 @@ def test_probe_tells_a_growing_file_from_others_and_reports_no_name(tmp_path):
         "Patient 7.txt": (3000, True),
         "notes.txt": (0, False),
     }
-    told = " ".join(advice(files))
-    assert "Live" in told and "up to 30.0 s" in told and "idle_timeout_s = 90" in told
+    text = " ".join(advice(files))
+    assert "Live" in text and "up to 30.0 s" in text and "idle_timeout_s = 90" in text
     assert "Patient" not in json.dumps([each.facts() for each in files])
 
 

@@ -225,7 +225,7 @@ def test_files_that_are_no_runs_get_one_log_line_and_no_alarm(lab):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a name cannot hold such bytes")
-def test_a_name_that_is_no_utf8_sounds_an_alarm_and_stops_nothing(lab):
+def test_a_name_that_is_no_utf8_raises_an_alarm_and_stops_nothing(lab):
     lab.start()
     (path := lab.incoming / os.fsdecode(b"5 \xb5g.txt")).write_bytes(WHOLE)
     assert "Rename" in lab.wait("alarm", code="file_unreadable")["message"]

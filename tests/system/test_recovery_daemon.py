@@ -76,7 +76,7 @@ def test_a_backlog_neither_starves_the_live_run_nor_holds_up_a_stop(lab):
         ),
     ],
 )
-def test_a_database_that_refuses_sounds_an_alarm_stops_no_stream_and_heals(lab, fault, code):
+def test_a_database_that_refuses_raises_an_alarm_stops_no_stream_and_heals(lab, fault, code):
     path, run = begin(lab)
     with fault(lab):
         append(path, REST)
@@ -123,7 +123,7 @@ def test_a_run_is_announced_once_it_can_be_asked_for_or_an_alarm_says_why_not(la
     lab.wait("run.end", name="b", status="complete")
 
 
-def test_an_unreadable_file_sounds_an_alarm_and_does_not_end_its_run(lab):
+def test_an_unreadable_file_raises_an_alarm_and_does_not_end_its_run(lab):
     path, run = begin(lab)
     lab.kill()
     lab.configure(idle_timeout_s=0.3)
@@ -205,7 +205,7 @@ r.with_details = lambda table, row: columns(table, row) | ({"area": float("nan")
 
 
 @pytest.mark.parametrize("bug", [PIPELINE_BUG, RESULT_BUG], ids=["pipeline", "result"])
-def test_a_bug_of_ours_costs_no_frame_and_is_made_good_by_a_mended_daemon(lab, monkeypatch, bug):
+def test_a_bug_of_ours_costs_no_frame_and_is_made_good_by_a_fixed_daemon(lab, monkeypatch, bug):
     values = counts(1200)
     values[:400] = counts(400)
     start_with_a_bug(lab, monkeypatch, bug)

@@ -31,7 +31,7 @@ def test_a_running_daemon_takes_up_a_calibration_at_its_next_run(lab):
     assert lab.ask(op="run", run=end["run"])["end"] == end
 
 
-def test_spectra_that_the_method_does_not_explain_sound_an_alarm(lab, real_data):
+def test_spectra_that_the_method_does_not_explain_raise_an_alarm(lab, real_data):
     (source,) = (real_data / "chromnav").glob("*mix_test_017*")
     lab.configure(method=real_data / "chromnav" / "method.toml")
     lab.start()

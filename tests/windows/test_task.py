@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from pdalive_clients.connection import Address, Asker
+from pdalive_clients.connection import Address, QueryClient
 from tests.system.lab import PATIENCE_S, counts, export, until
 
 FILE = Path(__file__).parents[2] / "config" / "windows" / "pdalive-task.xml"
@@ -44,7 +44,7 @@ def test_its_command_line_serves_without_a_console(lab):
     lab.process = subprocess.Popen(
         f'"{sys.executable}" {arguments}', cwd=lab.folder, creationflags=subprocess.DETACHED_PROCESS
     )
-    with Asker(Address.from_config(config), PATIENCE_S) as asker:
-        asker.status()
+    with QueryClient(Address.from_config(config), PATIENCE_S) as client:
+        client.status()
     (lab.incoming / "a.txt").write_bytes(export(counts(200)))
     until(lambda: lab.runs() == [("a", "complete", 200)])

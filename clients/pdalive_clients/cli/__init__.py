@@ -90,8 +90,9 @@ class _Commands(click.Group):
         except PdaliveError as error:
             raise click.ClickException(printable(str(error))) from error
         except click.ClickException as error:
-            error.message = printable(error.message)
-            raise
+            if printable(error.message) == error.message:
+                raise
+            raise click.UsageError(printable(error.format_message())) from error
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -28,7 +28,7 @@ query = "tcp://127.0.0.1:5557"
 
 [metrics]
 listen = "127.0.0.1:9556"   # /metrics for Prometheus, and /health
-# low_disk_mb = 1000        # an alarm sounds below this much free disk
+# low_disk_mb = 1000        # an alarm is raised below this much free disk
 
 [log]
 file = "logs/pdalive.log"   # as well as the console or the journal

@@ -89,4 +89,4 @@ def _runs_in(path: Path) -> list[Path]:
         return [path]
     if runs := find_runs(path):
         return runs
-    raise click.UsageError(f"{path} holds no run that pdalive can read. Name a file, to be told why.")
+    raise click.UsageError(f"{path} holds no run that pdalive can read. Name a file, to see why.")

@@ -11,7 +11,9 @@ _SPAN = (float, float)
 
 @click.command()
 @one_run.argument
-@click.option("--between", type=_SPAN, required=True, metavar="A B", help="From foot to foot, in minutes.")
+@click.option(
+    "--between", type=_SPAN, required=True, metavar="A B", help="The peaks' start and end, in minutes."
+)
 @click.option("--components", type=int, metavar="N", help="How many compounds.  [default: the rank]")
 @click.option(
     "--background",

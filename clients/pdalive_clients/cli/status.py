@@ -23,19 +23,19 @@ _FAULT_EXIT = 3
 def status(timeout_s: float, as_json: bool, **where: Any) -> None:
     """Ask the running daemon what it is doing.
 
-    Exits with 0 if all is well, 1 if no daemon answers, and 3 while a fault holds.
+    Exits with 0 if all is well, 1 if no daemon answers, and 3 while a fault is active.
     """
     import msgspec
 
     from pdalive.alarm_codes import in_words
     from pdalive.transport.queries import ListEvents, ListRuns
-    from pdalive_clients.connection import Asker
+    from pdalive_clients.connection import QueryClient
 
     address = options.address(**where)
-    with Asker(address, timeout_s) as asker:
-        beat, publish = asker.status()
-        runs = msgspec.json.decode(asker.ask(ListRuns(limit=20))[0])["runs"]
-        alarms = msgspec.json.decode(asker.ask(ListEvents(kind="alarm"))[0])["events"]
+    with QueryClient(address, timeout_s) as client:
+        beat, publish = client.status()
+        runs = msgspec.json.decode(client.ask(ListRuns(limit=20))[0])["runs"]
+        alarms = msgspec.json.decode(client.ask(ListEvents(kind="alarm"))[0])["events"]
     name = next((run["name"] for run in runs if run["id"] == beat.run), None)
     last = next((run for run in runs if run["status"] != "running"), None)
     # The alarm's text is not stored yet where the database itself is at fault.

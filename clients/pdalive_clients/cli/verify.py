@@ -47,7 +47,7 @@ def verify(db: Path | None, config_path: Path | None, no_sources: bool, strict: 
         counts = {"runs": found.runs, "frames": found.frames, "damage": len(found.damage)}
         print_json({"type": "summary", "ok": ok, **counts, "sources": dict(states)})
     else:
-        verdict = "is damaged. Keep it, and restore a backup" if found.damage else "is sound"
+        verdict = "is damaged. Keep it, and restore a backup" if found.damage else "is intact"
         say(f"{database} {verdict}. Read: {found.runs} runs, {found.frames} frames.")
         if states:
             say(f"Source files: {', '.join(f'{count} {state}' for state, count in states.items())}.")

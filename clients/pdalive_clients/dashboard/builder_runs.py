@@ -37,7 +37,7 @@ class FetchedRuns:
 
     def get(self, remote: Remote, run: str) -> Fetched:
         reply = remote.ask(q.GetRun(run), q.RunReply)
-        key = (remote.asker.address.query, reply.run)
+        key = (remote.client.address.query, reply.run)
         fetched = self._kept.pop(key, None) or self._fetch(remote, reply)
         self._kept = dict([*self._kept.items(), (key, fetched)][-_KEPT_RUNS:])
         return fetched

@@ -13,7 +13,7 @@ MOST_ROWS = 640
 _MOST_WAVELENGTHS = 160
 _LARGEST_BUNCH = 512
 # A long run's map is given as far as it has been read, and the page asks again.
-_PATIENCE_S = 1.0
+_TIMEOUT_S = 1.0
 
 
 class SpectralMap:
@@ -25,13 +25,13 @@ class SpectralMap:
         self._lock = threading.Lock()
 
     def read(self, remote: Remote, stop: int) -> bool:
-        """Goes on towards frame `stop`, and tells whether it got there."""
+        """Reads on towards frame `stop`. Gives whether it got there."""
         with self._lock:
             while stop - self._start > MOST_ROWS * self._frames_a_row:
                 self._frames_a_row *= 2
                 halved = self._sums[::2] + self._sums[1::2]
                 self._sums = np.concatenate([halved, np.zeros_like(halved)])
-            until = time.monotonic() + _PATIENCE_S
+            until = time.monotonic() + _TIMEOUT_S
             while True:
                 # A bunch must not straddle two rows, so a row that was begun is finished first.
                 bunch = min(self._frames_a_row, _LARGEST_BUNCH)

@@ -40,9 +40,9 @@ def chromatogram(
     """`peaks` lie within `time_min`. Each is labelled if there is room: analytes first, then by height."""
     # A rider's baseline is a skim of the trace before it was differentiated.
     based = [] if info.time_derivative else peaks
-    feet = [level for peak in based for level in (peak.start_baseline, peak.end_baseline)]
+    anchors = [level for peak in based for level in (peak.start_baseline, peak.end_baseline)]
     below = 0.16 if any(peak.height < 0 for peak in peaks) else 0.05
-    axes = Axes(*size, around(time_min, 0, 0), around([values.min(), values.max(), *feet], below, 0.16))
+    axes = Axes(*size, around(time_min, 0, 0), around([values.min(), values.max(), *anchors], below, 0.16))
     marks = _integration(axes, time_min, values, based)
     marks.append(axes.line(*thinned(time_min, values, 2 * size[0]), "trace"))
     marks += _labels(axes, [(peak, float(np.interp(peak.retention_min, time_min, values))) for peak in peaks])

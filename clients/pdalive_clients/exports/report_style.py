@@ -71,7 +71,7 @@ g .baseline { stroke: #1a1a1a; stroke-width: .7; }
 
 
 def style(footer: str, alert: str) -> str:
-    """Each printed page carries `footer` and `alert`, since pages get parted."""
+    """Each printed page carries `footer` and `alert`, since pages get separated."""
     return (
         f'{_STYLE}@page {{ @bottom-left {{ content: "{_escaped(footer)}"; font: 8pt sans-serif; }}\n'
         f'  @top-center {{ content: "{_escaped(alert)}"; font: bold 12pt sans-serif; color: #b00020; }} }}\n'

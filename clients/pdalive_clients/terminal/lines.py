@@ -27,7 +27,7 @@ def describe(message: Message) -> str:
             doing = f"running {message.run}, {message.frames} frames" if message.run else "idle"
             return ", ".join([doing, *message.alarms])
         case RunStart():
-            verb = "starts" if message.resumed_at is None else "goes on"
+            verb = "starts" if message.resumed_at is None else "resumes"
             return f"{message.name} {verb} as {message.run}, with {', '.join(message.traces) or 'no traces'}"
         case TraceRaw() | TraceDenoised() if message.time_min:
             values = "  ".join(f"{name} {column[-1]:.4g}" for name, column in message.values.items())

@@ -79,12 +79,12 @@ class Committer:
         if not self.failing:
             self.flush()
 
-    def flush(self, patience_s: float = 0.0) -> None:
+    def flush(self, timeout_s: float = 0.0) -> None:
         if not self._dirty and not self._journal.pending_bytes:
             return
         now = time.monotonic()
         try:
-            self._commit(patience_s)
+            self._commit(timeout_s)
         except StoreError as error:
             self._failed(error, now)
             return
@@ -96,24 +96,24 @@ class Committer:
         for code in _CODES.values():
             self._alarms.clear(code)
 
-    def _commit(self, patience_s: float) -> None:
+    def _commit(self, timeout_s: float) -> None:
         """One bad result must not keep every run's frames out of the database."""
-        if self._try([*self._dirty, self._journal], patience_s) is None:
+        if self._try([*self._dirty, self._journal], timeout_s) is None:
             return
         for recorder in list(self._dirty):
-            if (error := self._try([recorder], patience_s)) is not None:
+            if (error := self._try([recorder], timeout_s)) is not None:
                 if isinstance(recorder, RunRecorder):
                     raise StoreError(f"Run {recorder.run.id} cannot be stored: {error!r}.")
                 self._rejected.add(recorder)
                 message = f"Results were not stored, through a fault in pdalive: {error!r}. Frames are kept."
                 self._alarms.raise_(AlarmCode.INTERNAL_ERROR, message)
             del self._dirty[recorder]
-        self._database.commit([self._journal], patience_s)
+        self._database.commit([self._journal], timeout_s)
 
-    def _try(self, recorders: list[Recorder], patience_s: float) -> Exception | None:
+    def _try(self, recorders: list[Recorder], timeout_s: float) -> Exception | None:
         """Gives an error that lies in the rows, and raises one that lies in the database."""
         try:
-            self._database.commit(recorders, patience_s)
+            self._database.commit(recorders, timeout_s)
         except Exception as error:
             if isinstance(error, StoreError) and not isinstance(error, RejectedError):
                 raise
@@ -129,7 +129,7 @@ class Committer:
         if locked and now - self._failing_since < _LOCKED_ALARM_S:
             return
         self._refused, code = True, _CODES.get(type(error), AlarmCode.DATABASE_ERROR)
-        self._alarms.latch(code, f"{error} Nothing is lost: storing goes on once it can.")
+        self._alarms.latch(code, f"{error} Nothing is lost: storing resumes once it can.")
 
     def _pending_bytes(self) -> int:
         return sum(recorder.pending_bytes for recorder in self._dirty)

@@ -54,7 +54,7 @@ class WatchedFolder(events.FileSystemEventHandler):
         self._present = self._walking = True
         self._closed = False
         self._next_scan, self._alive_at = 0.0, time.monotonic()
-        self._bell = threading.Event()
+        self._wakeup = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="folder", daemon=True)
         self._thread.start()
 
@@ -74,11 +74,11 @@ class WatchedFolder(events.FileSystemEventHandler):
 
     def look_at(self, path: str) -> None:
         self._hints.append(path)
-        self._bell.set()
+        self._wakeup.set()
 
     def close(self) -> None:
         self._closed = True
-        self._bell.set()
+        self._wakeup.set()
         self._thread.join(1.0)
         if self.writes is not None:
             self.writes.close()
@@ -86,7 +86,7 @@ class WatchedFolder(events.FileSystemEventHandler):
     def on_any_event(self, event: events.FileSystemEvent) -> None:
         if event.is_directory:
             self._next_scan = 0.0
-            self._bell.set()
+            self._wakeup.set()
         elif isinstance(event, events.FileModifiedEvent):
             self._written.append(os.fsdecode(event.src_path))
             self._wake()
@@ -103,7 +103,7 @@ class WatchedFolder(events.FileSystemEventHandler):
     def _watch(self) -> None:
         next_look = 0.0
         while not self._closed:
-            self._bell.clear()
+            self._wakeup.clear()
             try:
                 if time.monotonic() >= next_look or not self._next_scan:
                     next_look = time.monotonic() + _LOOK_S
@@ -116,7 +116,7 @@ class WatchedFolder(events.FileSystemEventHandler):
             self._walking, self._alive_at = False, time.monotonic()
             if self.scanning:
                 self._wake()
-            self._bell.wait(max(0.0, next_look - time.monotonic()))
+            self._wakeup.wait(max(0.0, next_look - time.monotonic()))
         self._stop_observing()
 
     def _look(self) -> None:

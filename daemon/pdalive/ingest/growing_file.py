@@ -27,7 +27,7 @@ class GrowingFile:
     def __init__(
         self, path: Path, options: ReadOptions, idle_s: float, unreadable: Callable[[OSError | None], None]
     ) -> None:
-        """`unreadable` is told of each read that fails, and raises if it is not worth waiting."""
+        """`unreadable` is called for each read that fails, and raises if it is not worth waiting."""
         self.path, self._options, self._unreadable = path, options, unreadable
         self._idle_s = idle_s
         self._tail = Tail(path)
@@ -65,11 +65,11 @@ class GrowingFile:
         """Whether the last frames were there before the file was opened, or have more behind them."""
         return self._more or self.position <= (self._first_stamp or (0, 0))[0]
 
-    def skim(self, patient: bool) -> Iterator[bool]:
+    def skim(self, until_idle: bool) -> Iterator[bool]:
         """Takes the rest into the checksum unparsed: to the present end, or until the file is idle."""
         while True:
             data = self._read()
-            if data == b"" and self._is_over(self._idle_s if patient and not self.overtaken else 0.0):
+            if data == b"" and self._is_over(self._idle_s if until_idle and not self.overtaken else 0.0):
                 break
             yield bool(data)
         yield from self.verify()
@@ -92,11 +92,11 @@ class GrowingFile:
                 # NULs inside a text's header mean a binary file; those that stay are the reader's to judge.
                 no_text = self._tail.at_hole and not self.reader.header and not self._tail.binary
                 if data == b"" and self._tail.at_hole:
-                    self._through_holes = no_text or self._is_quiet(self._patience_s())
-                elif data == b"" and self._is_over(self._patience_s()):
+                    self._through_holes = no_text or self._is_quiet(self._timeout_s())
+                elif data == b"" and self._is_over(self._timeout_s()):
                     break
                 elif data == b"" and self._title and self._is_quiet(SETTLE_S):
-                    self._pass_over_if_no_run()
+                    self._skip_if_no_run()
                 yield self._more or (data is not None and (no_text or (bool(data) and self.reader.ended)))
             yield from self.verify()
             for frames in self._parsed(None):
@@ -107,7 +107,7 @@ class GrowingFile:
             raise
         except FormatError as error:
             self.error, self._through_holes = error, True
-            yield from self.skim(patient=False)
+            yield from self.skim(until_idle=False)
 
     def _parsed(self, data: bytes | None) -> Iterator[Frames]:
         """The frames of `data`; with None, those of the file's end."""
@@ -126,7 +126,7 @@ class GrowingFile:
             cause = f"a fault in pdalive ({error!r}) stopped the reading. Keep the file, and report it."
             raise FormatError(str(self.path), None, cause) from error
 
-    def _pass_over_if_no_run(self) -> None:
+    def _skip_if_no_run(self) -> None:
         """A short text that is no run as it stands is not waited for: a change brings it back."""
         title, self._title = self._title, None
         trial = FrameReader(str(self.path), self._options)
@@ -152,7 +152,7 @@ class GrowingFile:
             self._furthest, self.grew_at = self.position, time.monotonic()
         return data
 
-    def _patience_s(self) -> float:
+    def _timeout_s(self) -> float:
         if self.reader.ended:
             return 0.0
         # A binary file says when it has ended, or else has no count to go by.
@@ -162,13 +162,13 @@ class GrowingFile:
             return min(self._idle_s, max(SETTLE_S, 3 * ((header and header.interval_s) or 0.0)))
         return self._idle_s
 
-    def _is_quiet(self, patience_s: float) -> bool:
+    def _is_quiet(self, timeout_s: float) -> bool:
         size, changed_ns = self._first_stamp or (0, 0)
         old = size == self._furthest and time.time() - changed_ns / 1e9 > self._idle_s + _LONG_AGO_S
-        return old or time.monotonic() - self.grew_at >= patience_s
+        return old or time.monotonic() - self.grew_at >= timeout_s
 
-    def _is_over(self, patience_s: float) -> bool:
-        if not self._is_quiet(patience_s):
+    def _is_over(self, timeout_s: float) -> bool:
+        if not self._is_quiet(timeout_s):
             return False
         try:
             self.stamp = stamp_of(self.path)

@@ -31,7 +31,7 @@ class Origin(Enum):
     """It is missing, or holds something else."""
     ELSEWHERE = auto()
     GROWN_ELSEWHERE = auto()
-    """It has changed in size since the run was stored, so the run may be about to go on."""
+    """It has changed in size since the run was stored, so the run may be about to resume."""
 
     @property
     def is_here(self) -> bool:
@@ -43,7 +43,7 @@ class Verdict(Enum):
     NEW = auto()
     """The file is not this run."""
     RESUMED = auto()
-    """The run goes on from this file."""
+    """The run resumes from this file."""
     UNCHANGED = auto()
     """It is the ended run's own file, perhaps with another name or time."""
     DUPLICATE = auto()
@@ -98,7 +98,7 @@ def candidates(path: str, signature: str | None, runs: Iterable[Run]) -> list[Ru
     here = [last] if (last := last_from(path, runs)) else []
     # The longest first: a whole copy of one run must not be taken for the rest of a shorter one.
     alike = sorted((run for run in runs if signature and run.signature == signature), key=lambda r: -r.frames)
-    # An open run that has only had zeros could go on in any file.
+    # An open run that has only had zeros could resume in any file.
     unsigned = [run for run in runs if run.signature is None and run.status == "running"]
     return [*here, *alike, *unsigned]
 

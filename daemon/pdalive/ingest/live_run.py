@@ -44,7 +44,7 @@ class LiveRun:
         self._record("started", f"Run {run.name} started")
 
     def resume(self, frames: int) -> Steps[None]:
-        """Goes on after the first `frames` stored frames, with the method that the run began with."""
+        """Resumes after the first `frames` stored frames, with the method that the run began with."""
         run, archive = self.run, self._context.archive
         self._traces, self.loaded = LiveTraces(self._context, run), False
         if frames:
@@ -52,7 +52,7 @@ class LiveRun:
         unfilled = list(archive.frames(run, frames - frames % BLOCK_FRAMES, frames))
         run.frames, run.status, run.ended_at, run.error, run.sha256 = frames, "running", None, None, None
         self._raw, self.loaded, run.warnings = RunRecorder(run, None, unfilled), True, self._traces.failures
-        self._record("resumed", f"Run {run.name} goes on at frame {frames}")
+        self._record("resumed", f"Run {run.name} resumes at frame {frames}")
         if frames:
             pipeline = self._traces.pipeline
             self._announce(next(archive.frames(run, 0, 10)), pipeline.denoised if pipeline else frames)

@@ -75,7 +75,7 @@ class OpenRuns:
                 entry.detached_at = -math.inf
 
     def extend_timeouts(self, path: str | None = None) -> None:
-        """For as long as this file cannot be read, or with None a folder is gone, its runs may yet go on."""
+        """For as long as this file cannot be read, or with None a folder is gone, its runs may yet resume."""
         for entry in self._entries.values():
             if entry.detached_at != -math.inf and path in (None, entry.live.run.path):
                 entry.detached_at = time.monotonic()

@@ -54,7 +54,7 @@ class Spool:
                 self._waiting.popleft()
         except OSError as error:
             fate = "Memory is full too, so frames are lost" if self._overflowed else "Frames wait in memory"
-            self.fault = f"{self.folder} cannot be written ({error.strerror}). {fate}. Free or mend the disk."
+            self.fault = f"{self.folder} cannot be written ({error.strerror}). {fate}. Check the disk."
         else:
             self.fault, self._overflowed = None, False
 

@@ -238,7 +238,7 @@ class Scheduler:
         if given_up and task.tailer is not None:
             self._done[key] = task.tailer.arrival.stamp
         then = "It is left until it changes or pdalive starts again" if given_up else "It is tried again"
-        message = f"{key}: {error!r}. {then}; other files go on."
+        message = f"{key}: {error!r}. {then}; other files are still read."
         self.open_runs.abandon(key, message if given_up else None)
         self._context.alarms.latch(AlarmCode.INTERNAL_ERROR, message, key)
         self._context.committer.hurry()
@@ -253,7 +253,7 @@ class Scheduler:
                 alarms.latch(AlarmCode.FOLDER_MISSING, message, str(folder.root))
             if fault is not None or folder.scanning:
                 self.open_runs.extend_timeouts()
-            # Windows reports late on a file that is held open, and a writer may go on after its run's end.
+            # Windows reports late on a file that is held open, and a writer may resume after its run's end.
             folder.recent = tuple(self._recent)
         for tailer in self._tailers():
             path, (seconds, cause) = tailer.arrival.path, tailer.source.unreadable

@@ -18,7 +18,7 @@ class Step(Enum):
     MORE = auto()
     """There is more to do at once."""
     WAIT = auto()
-    """There is nothing to do until a file grows, a commit holds or another thread is done."""
+    """There is nothing to do until a file grows, a commit succeeds or another thread is done."""
 
 
 Steps = Generator[Step, None, T]

@@ -113,7 +113,7 @@ class FileTailer:
             yield from self._record(live, None)
         if self.source.file.error is not None:
             # The writer of a broken file may go on. Its checksum is that of all it writes.
-            yield from self.source.exhaust(self.source.file.skim(patient=True))
+            yield from self.source.exhaust(self.source.file.skim(until_idle=True))
             if (run := known_runs.stored_run(self._context.archive, run.id)) and run.path == self._path:
                 yield from self._update_ended(run)
         return self.source.file.stamp

@@ -164,7 +164,7 @@ class _Service:
 
     def stop(self) -> None:
         self._context.journal.event("daemon", "stopped", "Stopped")
-        self._context.committer.flush(patience_s=2.0)
+        self._context.committer.flush(timeout_s=2.0)
         log.info("Stopped")
 
     @contextmanager

@@ -7,11 +7,11 @@ from contextlib import suppress
 
 class Sleeper:
     def __init__(self) -> None:
-        self._bell, self._button = socket.socketpair()
-        self._bell.setblocking(False)
+        self._wakeup, self._button = socket.socketpair()
+        self._wakeup.setblocking(False)
         self._button.setblocking(False)
         self._selector = selectors.DefaultSelector()
-        self._selector.register(self._bell, selectors.EVENT_READ)
+        self._selector.register(self._wakeup, selectors.EVENT_READ)
 
     def wake(self) -> None:
         """Ends this sleep or the next. Safe from any thread, also after `close`."""
@@ -24,10 +24,10 @@ class Sleeper:
 
     def sleep(self, seconds: float) -> None:
         for key, _ in self._selector.select(seconds):
-            if key.fileobj is self._bell:
+            if key.fileobj is self._wakeup:
                 with suppress(BlockingIOError):
-                    self._bell.recv(4096)
+                    self._wakeup.recv(4096)
 
     def close(self) -> None:
-        for each in (self._selector, self._button, self._bell):
+        for each in (self._selector, self._button, self._wakeup):
             each.close()

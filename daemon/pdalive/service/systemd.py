@@ -93,7 +93,7 @@ class _Notifier(Plugin):
             self._channel.sendto(message.encode(errors="replace"), self._address)
         except OSError as error:
             if not self._warned:
-                log.warning("systemd cannot be notified (%s). Acquisition goes on.", error)
+                log.warning("systemd cannot be notified (%s). Acquisition continues.", error)
             self._warned = True
             return False
         return True

@@ -85,7 +85,7 @@ def parse_toml(text: str, source: str, kind: type[T], error: type[SettingsError]
 def path_beside(folder: Path, typed: str) -> Path:
     """A path typed in a file that lies in `folder`. One typed on Windows means the same on Linux.
 
-    Either slash parts folders, and letter case is put right where only that keeps a file from being found.
+    Either slash separates folders, and letter case is corrected where only that hides a file.
     """
     # Explorer's "Copy as path" adds the quotes.
     path = folder / os.path.expanduser(typed.strip().strip('"').replace("\\", "/"))

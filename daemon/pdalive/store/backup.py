@@ -8,12 +8,12 @@ from pathlib import Path
 
 from pdalive.errors import StoreError
 from pdalive.store.connection import connect_read_only, explained, steps_missing
-from pdalive.store.verify import Soundness, verify_database
+from pdalive.store.verify import Integrity, verify_database
 
 _BESIDE = ("", "-wal", "-shm", "-journal", "-write.lock", "-daemon.lock")
 
 
-def back_up(database: Path, target: Path, replace: bool = False) -> Soundness:
+def back_up(database: Path, target: Path, replace: bool = False) -> Integrity:
     """`target` is one self-contained file. It appears, or is replaced, only once the copy has verified."""
     partial = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
     with closing(connect_read_only(database)) as source:
@@ -29,7 +29,7 @@ def back_up(database: Path, target: Path, replace: bool = False) -> Soundness:
             with partial.open("rb+") as file:
                 os.fsync(file.fileno())
             if found.damage:
-                # It may still be the only copy of the sound runs, but must not displace a good backup.
+                # It may still be the only copy of the intact runs, but must not displace a good backup.
                 kept = target.with_name(f"{target.name}.damaged")
                 _refuse_unsafe(database, kept, replace=True)
                 os.replace(partial, kept)

@@ -18,13 +18,13 @@ from pdalive.store.schema import APPLICATION_ID, STEPS
 if TYPE_CHECKING:
     import sqlite_utils
 
-PATIENCE_S = 30.0
+TIMEOUT_S = 30.0
 # Windows refuses the lock file for a moment while its last holder deletes it.
 _LOCK_TRIES = 5
 
 
 class Recorder(Protocol):
-    """Holds what is to be stored until it is told that the commit has held."""
+    """Holds what is to be stored until the commit has succeeded."""
 
     pending_bytes: int
 
@@ -36,7 +36,7 @@ class Recorder(Protocol):
 class Database:
     """A writable database, made or migrated on opening."""
 
-    def __init__(self, path: Path, patience_s: float = PATIENCE_S) -> None:
+    def __init__(self, path: Path, timeout_s: float = TIMEOUT_S) -> None:
         import sqlite_utils  # slow to import, and a command that only reads needs none
 
         self.path = path
@@ -50,17 +50,17 @@ class Database:
         with explained(path):
             self._db = sqlite_utils.Database(path, execute_plugins=False)
         try:
-            with self._alone(patience_s):
+            with self._alone(timeout_s):
                 self._prepare()
         except BaseException:
             self._db.close()
             raise
 
     @contextmanager
-    def transaction(self, patience_s: float = PATIENCE_S) -> Iterator[sqlite3.Connection]:
-        """All or nothing. Waits `patience_s` for other writers, then raises LockedError."""
-        with self._alone(patience_s):
-            self._db.conn.execute(f"PRAGMA busy_timeout = {int(patience_s * 1000)}")
+    def transaction(self, timeout_s: float = TIMEOUT_S) -> Iterator[sqlite3.Connection]:
+        """All or nothing. Waits `timeout_s` for other writers, then raises LockedError."""
+        with self._alone(timeout_s):
+            self._db.conn.execute(f"PRAGMA busy_timeout = {int(timeout_s * 1000)}")
             self._db.conn.execute("BEGIN IMMEDIATE")
             try:
                 yield self._db.conn
@@ -69,9 +69,9 @@ class Database:
                 self._db.conn.rollback()
                 raise
 
-    def commit(self, recorders: Sequence[Recorder], patience_s: float = PATIENCE_S) -> None:
+    def commit(self, recorders: Sequence[Recorder], timeout_s: float = TIMEOUT_S) -> None:
         """Stores all that `recorders` hold, or none of it."""
-        with self.transaction(patience_s) as db:
+        with self.transaction(timeout_s) as db:
             for recorder in recorders:
                 recorder.write(db)
         for recorder in recorders:
@@ -79,7 +79,7 @@ class Database:
 
     def shrink(self) -> None:
         """Gives the room of deleted rows back to the disk. It needs as much free room as it keeps."""
-        with self._alone(PATIENCE_S):
+        with self._alone(TIMEOUT_S):
             self._db.vacuum()
             self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
@@ -96,11 +96,11 @@ class Database:
         self.close()
 
     @contextmanager
-    def _alone(self, patience_s: float) -> Iterator[None]:
-        until = time.monotonic() + patience_s
+    def _alone(self, timeout_s: float) -> Iterator[None]:
+        until = time.monotonic() + timeout_s
         for tries in count(1):
             try:
-                self._lock.acquire(timeout=patience_s, poll_interval=0.005)
+                self._lock.acquire(timeout=timeout_s, poll_interval=0.005)
                 break
             except filelock.Timeout as error:
                 raise locked(self.path) from error

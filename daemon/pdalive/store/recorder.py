@@ -27,7 +27,7 @@ class RunRecorder:
     """A run's row and raw frames."""
 
     def __init__(self, run: Run, header: Header | None, unfilled: Sequence[Frames] = ()) -> None:
-        """`unfilled` are the frames of the last block, where a stored run goes on."""
+        """`unfilled` are the frames of the last block, where a stored run resumes."""
         self.run = run
         self.pending_bytes = 0
         self._axis: str | None = None

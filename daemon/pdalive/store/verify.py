@@ -1,4 +1,4 @@
-"""Whether a database is sound, and whether its source files are what they were. Nothing is changed."""
+"""Whether a database is intact, and whether its source files are what they were. Nothing is changed."""
 
 import hashlib
 import json
@@ -24,7 +24,7 @@ class Damage:
 
 
 @dataclass
-class Soundness:
+class Integrity:
     runs: int = 0
     frames: int = 0
     damage: list[Damage] = field(default_factory=list)
@@ -40,9 +40,9 @@ class Source:
     state: SourceState
 
 
-def verify_database(path: Path) -> Soundness:
+def verify_database(path: Path) -> Integrity:
     """Decodes every frame. Raises StoreError only where `path` is no database of ours, or is locked."""
-    found = Soundness()
+    found = Integrity()
     # Not through Archive, which would migrate an old backup.
     with closing(connect_read_only(path)) as db:
         try:

@@ -13,7 +13,7 @@ from typing import Any
 import zmq
 
 from pdalive.errors import SettingsError
-from pdalive.transport.admission import Admission
+from pdalive.transport.authenticator import Authenticator
 from pdalive.transport.keyfiles import KeysFolder, read_pair
 from pdalive.transport.settings import Stream, host_and_port
 
@@ -42,15 +42,15 @@ def listening(stream: Stream) -> Iterator[tuple["Listener", "Listener", Stream]]
         with _polite():
             context.socket(zmq.PUB).close()  # the first socket starts ZeroMQ's threads
         # First to open and last to close, so that at no moment is a key let in unchecked.
-        admission = Admission(context, keys.clients) if keys else None
+        authenticator = Authenticator(context, keys.clients) if keys else None
         out = stack.enter_context(Listener(context, zmq.PUB))
         asked = stack.enter_context(Listener(context, zmq.ROUTER))
         for socket, queue in ((out, _QUEUE_MESSAGES), (asked, _QUEUE_REPLIES)):
             _limit(socket, queue)
             if pair:
                 socket.curve_server, socket.curve_secretkey = True, pair.secret.encode()
-                # Without a domain, a later ZeroMQ would not ask `admission` at all.
-                socket.zap_domain, socket.admission = b"pdalive", admission
+                # Without a domain, a later ZeroMQ would not ask `authenticator` at all.
+                socket.zap_domain, socket.authenticator = b"pdalive", authenticator
         out.listen(stream.publish, "stream.publish")
         asked.listen(stream.query, "stream.query")
         yield out, asked, replace(stream, publish=out.address, query=asked.address)
@@ -86,7 +86,7 @@ class Listener(Socket):
     close its port, so that happens as it sends or polls.
     """
 
-    admission: Admission | None = None
+    authenticator: Authenticator | None = None
     address: str = ""
     """With the port that the system chose for `*`."""
     _withdrawals: int = 0
@@ -134,7 +134,7 @@ class Listener(Socket):
                 if time.monotonic() > self._warn_at:
                     log.warning("Cannot listen on %s again yet (%s).", self.address, error)
                     self._warn_at = time.monotonic() + 60
-        elif self.admission and self._withdrawals != self.admission.withdrawals:
-            self._withdrawals = self.admission.withdrawals
+        elif self.authenticator and self._withdrawals != self.authenticator.withdrawals:
+            self._withdrawals = self.authenticator.withdrawals
             self.unbind(self.address)
             self._shut, self._warn_at = True, time.monotonic() + _REBIND_GRACE_S

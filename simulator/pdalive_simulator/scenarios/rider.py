@@ -25,9 +25,9 @@ _IMPURITY = Compound(
 _SAMPLE_A, _SAMPLE_B = 0.107, 0.645  # mg/L, for 12.9 and 77.4 mAU·s
 
 
-def _mixture(share_of_b: float) -> dict[str, float]:
+def _mixture(fraction_of_b: float) -> dict[str, float]:
     def mixed(a: float, b: float) -> float:
-        return round(a + share_of_b * (b - a), 6)
+        return round(a + fraction_of_b * (b - a), 6)
 
     return {
         "drug": 0.2,

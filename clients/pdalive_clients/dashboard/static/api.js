@@ -10,9 +10,9 @@ export function url(path, query = {}) {
 }
 
 /** The reply's JSON; with a `body` the request is a POST. Throws an Error whose message is for people. */
-export async function ask(address, { body = undefined, patience_s = 120 } = {}) {
+export async function ask(address, { body = undefined, timeout_s = 120 } = {}) {
   const headers = { "X-Pdalive": "1", "X-Pdalive-Key": localStorage.getItem("key") ?? "" };
-  const request = { headers, signal: AbortSignal.timeout(1000 * patience_s) };
+  const request = { headers, signal: AbortSignal.timeout(1000 * timeout_s) };
   if (body !== undefined) {
     Object.assign(request, { method: "POST", body: JSON.stringify(body) });
     request.headers["Content-Type"] = "application/json";

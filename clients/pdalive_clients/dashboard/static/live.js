@@ -20,7 +20,7 @@ function alarmList(alarms, run) {
   return [el("div", { class: "row" }, el("h2", {}, "Alarms"), count), alarms.map(entry)];
 }
 
-/** Faults that still hold. */
+/** Faults that are still active. */
 function standing({ heartbeat, alarms }) {
   const messageOf = (code) => alarms.find((alarm) => alarm.code === code)?.message ?? "";
   return heartbeat?.alarms.map((code) =>

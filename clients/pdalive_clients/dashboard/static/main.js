@@ -41,10 +41,10 @@ function contextOf(params, signal) {
   const number = instrument;
   const address = (path, query) => url(`/api/${number}/${path}`, query);
   const onState = (listener) => {
-    const tell = () =>
+    const notify = () =>
       state?.instruments[number] && listener({ ...state.instruments[number], simulated: state.simulated });
-    addEventListener("pdalivestate", tell, { signal });
-    queueMicrotask(tell);
+    addEventListener("pdalivestate", notify, { signal });
+    queueMicrotask(notify);
   };
   return {
     params,
@@ -97,7 +97,7 @@ function choose(number) {
 async function follow() {
   let fault = null;
   try {
-    state = await ask("/api/state", { patience_s: 8 });
+    state = await ask("/api/state", { timeout_s: 8 });
     if (!main.firstChild) {
       learnWording(await ask("/api/wording"));
       navigate();

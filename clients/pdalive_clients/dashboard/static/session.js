@@ -40,7 +40,7 @@ export function followSequence(context, listener) {
     },
   };
 
-  function tell() {
+  function notify() {
     if (session.look) session.sheet = unsaved.reduce(redone, session.look.sheet);
     if (!context.signal.aborted) listener(session);
   }
@@ -48,7 +48,7 @@ export function followSequence(context, listener) {
   function send(edit) {
     unsaved.push(edit);
     session.mistake = null;
-    tell();
+    notify();
     save();
   }
 
@@ -65,7 +65,7 @@ export function followSequence(context, listener) {
     }
     // Another view's session may have taken some out already.
     unsaved.splice(0, Infinity, ...unsaved.filter((edit) => !saved?.includes(edit)));
-    tell();
+    notify();
   }
 
   const save = oneAtATime(async () => {
@@ -76,10 +76,10 @@ export function followSequence(context, listener) {
       const reply = await context
         .post("edit/list", body)
         .catch(({ message }) => ({ mistake: { cause: message } }));
-      // A later edit may have mended it.
+      // A later edit may have fixed it.
       session.mistake = (sent.length === unsaved.length && reply.mistake) || null;
       await refresh(reply.conflict || reply.mistake ? null : sent);
-      tell();
+      notify();
     }
   });
 

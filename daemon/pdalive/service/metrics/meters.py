@@ -107,7 +107,7 @@ class Meters(Plugin, Collector):
         health, beat, since = self.health(), self._beat, self._behind_since
         lag_s = time.monotonic() - since if since else 0.0
         for name, what, value in (
-            ("healthy", "1 while the main loop turns and no fault holds.", health.healthy),
+            ("healthy", "1 while the main loop turns and no fault is active.", health.healthy),
             ("loop_age_seconds", "Since the main loop's last pass.", health.loop_age_s),
             ("run_active", "1 while a run is going.", beat.state == "running"),
             ("backlog_files", "Files that wait for their turn.", beat.backlog),
@@ -118,7 +118,7 @@ class Meters(Plugin, Collector):
         ):
             if value is not None:
                 yield GaugeMetricFamily(f"pdalive_{name}", what, float(value))
-        faults = GaugeMetricFamily("pdalive_fault", "1 for each fault that holds.", labels=["code"])
+        faults = GaugeMetricFamily("pdalive_fault", "1 for each active fault.", labels=["code"])
         for code in health.faults:
             faults.add_metric([code], 1)
         build = GaugeMetricFamily("pdalive_build_info", "The release.", labels=["version"])

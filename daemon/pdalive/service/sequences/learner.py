@@ -64,7 +64,7 @@ class Learner:
             return None
 
     def outcome(self, placing: Placing, overdue: bool, within_s: float) -> Outcome:
-        """`overdue` says that the listed runs which were passed over will not come."""
+        """`overdue` says that the listed runs which were skipped will not come."""
         folder, listed, archive = placing.plan.folder, placing.plan.setup.listed, placing.archive
         file = self._file if folder == self._root else None
         if file and (edited := self._as_edited(file)):

@@ -51,8 +51,8 @@ class Pokes:
 
 
 class Revisions:
-    def __init__(self, shelf: Shelf, pokes: Pokes, tell: Callable[[News], None]) -> None:
-        self._shelf, self._pokes, self._tell = shelf, pokes, tell
+    def __init__(self, shelf: Shelf, pokes: Pokes, notify: Callable[[News], None]) -> None:
+        self._shelf, self._pokes, self._notify = shelf, pokes, notify
         self.backlog = False
         self.faults: dict[tuple[str, str], str] = {}
         """Those that last, by alarm code and folder."""
@@ -171,7 +171,7 @@ class Revisions:
                 shown_at[0] = time.monotonic()
 
         def on_version(version: VersionRecorder) -> None:
-            self._tell(version)
+            self._notify(version)
             check_in()
 
         if sequences.setups(archive, folder).get(folder) != placing.plan.setup:
@@ -183,9 +183,9 @@ class Revisions:
         report = show(findings, notices=self._missing(archive, view))
         for notice in report.notices:
             if notice.alarm and notice.code not in ("learning_failed", "list_broken"):
-                self._tell(notice)
+                self._notify(notice)
         if finished := _finished(report):
-            self._tell(finished)
+            self._notify(finished)
         return reviser.standing_changed
 
     def _show(

@@ -56,12 +56,12 @@ class Sequencer:
         self._news: deque[News] = deque()
         self._held: list[tuple[float, VersionRecorder]] = []
         self._open: set[str] = set()
-        self._told: set[tuple[str, str | None, str]] = set()
+        self._reported: set[tuple[str, str | None, str]] = set()
         self._latched: dict[tuple[str, str], str] = {}
         self._starting: list[tuple[Run, Header, Future[tuple[Pipeline, Placed]]]] = []
         self._stopping, self._pokes = False, Pokes()
         self._shelf = Shelf(config, methods, self._poke)
-        self._revisions = revisions = Revisions(self._shelf, self._pokes, self._tell)
+        self._revisions = revisions = Revisions(self._shelf, self._pokes, self._notify)
         self._workers = ThreadPoolExecutor(4, "sequence")
         self.report = revisions.report
         self._shelf.lists.look([], _LIST_S)
@@ -159,12 +159,12 @@ class Sequencer:
             )
 
     def _is_new(self, archive: Archive, kind: str, code: str, run: str | None, message: str) -> bool:
-        if (code, run, message) in self._told:
+        if (code, run, message) in self._reported:
             return False
-        self._told.add((code, run, message))
+        self._reported.add((code, run, message))
         return not events.is_logged(archive, kind, code, run, message)
 
-    def _tell(self, news: News) -> None:
+    def _notify(self, news: News) -> None:
         self._news.append(news)
         self._wake()
 

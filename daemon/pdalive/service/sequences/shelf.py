@@ -86,9 +86,9 @@ class Shelf:
             placing = Placing(archive, self._memory, replace(plan, method_for=method_for), runs, axes)
         return View(placing, learnt, quiet_s)
 
-    def commit(self, recorders: Sequence[Recorder], patience_s: float = 1.0) -> None:
-        with Database(self.database, patience_s) as database:
-            database.commit(recorders, patience_s)
+    def commit(self, recorders: Sequence[Recorder], timeout_s: float = 1.0) -> None:
+        with Database(self.database, timeout_s) as database:
+            database.commit(recorders, timeout_s)
 
     def _analytes(self) -> tuple[str, ...] | None:
         if self.config.method is None:

@@ -1,4 +1,4 @@
-"""What can be told of the configured ports without opening them.
+"""What can be checked of the configured ports without opening them.
 
 Opening one raises RTS and DTR for a moment on Linux, and would take bytes from a daemon that is running.
 """

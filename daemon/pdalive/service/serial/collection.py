@@ -29,7 +29,7 @@ class _Followed:
     count: int = 0
     open: Fraction | None = None
     doubt: str | None = None
-    """The last reason for a missed fraction that was told."""
+    """The last reason for a missed fraction that was reported."""
 
 
 class Collection(Plugin):
@@ -94,7 +94,7 @@ class Collection(Plugin):
         self._valve.close()
         if self._valve.reports:
             self.step()
-            self._context.committer.flush(patience_s=1.0)
+            self._context.committer.flush(timeout_s=1.0)
 
     def _note_times(self, followed: _Followed, block: Block) -> None:
         first_s, last_s = (60 * float(block.frames.time_min[at]) for at in (0, -1))

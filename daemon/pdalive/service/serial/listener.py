@@ -48,8 +48,8 @@ class Listener:
         self._injected_at = -math.inf
         self._part_at: float | None = None
 
-    def hear_injections(self, settings: Injection, tell: Callable[[float], None]) -> None:
-        self._injection, self.line = (settings, tell), settings.line
+    def hear_injections(self, settings: Injection, notify: Callable[[float], None]) -> None:
+        self._injection, self.line = (settings, notify), settings.line
 
     def hear_frames(self, settings: FrameStream, splitter: RunSplitter, spool: Spool) -> None:
         self._frames = settings, splitter, spool

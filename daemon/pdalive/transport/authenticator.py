@@ -21,7 +21,7 @@ log = logging.getLogger("pdalive")
 _REVIEW_MS = 1000
 
 
-class Admission:
+class Authenticator:
     """Admits the keys that are in `folder` at that moment. Its thread ends only with the context."""
 
     def __init__(self, context: zmq.Context[zmq.Socket[bytes]], folder: Path) -> None:
@@ -36,7 +36,7 @@ class Admission:
         self._socket = context.socket(zmq.REP)
         self._socket.linger = 0
         self._socket.bind("inproc://zeromq.zap.01")
-        threading.Thread(target=self._serve, name="admission", daemon=True).start()
+        threading.Thread(target=self._serve, name="authenticator", daemon=True).start()
 
     def _serve(self) -> None:
         with self._socket as socket, suppress(zmq.ContextTerminated):
