@@ -43,11 +43,14 @@ class PeakReport(msgspec.Struct, frozen=True, kw_only=True):
     split: str | None = None
     interferents: tuple[Interferent, ...] = ()
     """These three are its analyte's result's. `height` and `area` stay the integrator's."""
+    apex_unexplained: float | None = None
+    """As `unexplained`, at its apex alone: this says what the peak is, and that whether its area is pure."""
 
     @property
     def minor(self) -> bool:
-        """A leak, or too weak to be quantified, and no analyte's: tables hide it unless asked."""
-        return self.analyte is None and ("leak" in self.flags or self.snr < QUANTIFIABLE_SNR)
+        """No analyte's, and a leak, untested or too weak to be quantified: tables hide it unless asked."""
+        foreign = "leak" in self.flags or "untested" in self.flags
+        return self.analyte is None and (foreign or self.snr < QUANTIFIABLE_SNR)
 
 
 class Result(msgspec.Struct, frozen=True, kw_only=True):

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -118,14 +119,27 @@ class Workers:
             self._pool.submit(int)
 
     def map(self, work: Callable[[T], U], jobs: Iterable[T]) -> Iterator[U]:
-        try:
-            yield from self._pool.map(work, jobs) if self._pool else map(work, jobs)
-        except BrokenProcessPool as error:
-            raise PdaliveError("A worker process died, perhaps for lack of memory. Try again.") from error
+        """Other processes start on the jobs at once. This one does each only when its outcome is asked for."""
+        with _deaths_explained():
+            outcomes = self._pool.map(work, jobs) if self._pool else map(work, jobs)
+
+        def collected() -> Iterator[U]:
+            with _deaths_explained():
+                yield from outcomes
+
+        return collected()
 
     def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _deaths_explained() -> Iterator[None]:
+    try:
+        yield
+    except BrokenProcessPool as error:
+        raise PdaliveError("A worker process died, perhaps for lack of memory. Try again.") from error
 
 
 def _leave_interrupts() -> None:

@@ -4,9 +4,9 @@ import math
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from pdalive.batch.measuring import Workers, applied, measure
+from pdalive.batch.measuring import Measured, Workers, applied, measure
 from pdalive.batch.placing import Group, Placing
 from pdalive.batch.record import Made, Version, basis_of
 from pdalive.errors import MethodError, StoreError
@@ -34,6 +34,11 @@ _ROUND_PER_WORKER = 8
 
 class Interrupted(Exception):
     """The record has changed, or the program is stopping."""
+
+
+class _Started(NamedTuple):
+    needs: Sequence[Need]
+    outcomes: Iterator[Measured]
 
 
 @dataclass
@@ -121,7 +126,10 @@ class Reviser:
         done: set[str] = set()
         while True:
             evaluation = Evaluation(self.placing.stage(group, wanted))
-            for place, measurement, verdict in list(evaluation.settled()):
+            settled = list(evaluation.settled())
+            # Other cores measure the next runs while this one stores the last.
+            started = self._start(group, evaluation.needs[: _ROUND_PER_WORKER * self.workers.count])
+            for place, measurement, verdict in settled:
                 run = evaluation.stage.run(place)
                 if measurement.fault and measurement.current:
                     faults.append(Notice("internal_error", measurement.fault, run.id))
@@ -134,7 +142,7 @@ class Reviser:
             found = evaluation.findings()
             if not evaluation.needs:
                 break
-            self._measure(group, evaluation.needs[: _ROUND_PER_WORKER * self.workers.count])
+            self._collect(group, started if started.needs else self._start(group, evaluation.needs))
         if self.placing.plan.stiffness is None and not self.placing.plan.newest:
             self._store_standing(found, set(evaluation.shown()) - self.placing.locked)
         found.notices += dict.fromkeys(faults)
@@ -150,14 +158,15 @@ class Reviser:
                 try:
                     return ask(evaluation)
                 except Pending:
-                    self._measure(group, evaluation.needs, until)
+                    self._collect(group, self._start(group, evaluation.needs), until)
         finally:
             self._forget_traces()
 
-    def _measure(self, group: Group, needs: Sequence[Need], until: float = math.inf) -> None:
-        for need, measured in zip(
-            needs, self.workers.map(measure, map(group.record.job, needs)), strict=True
-        ):
+    def _start(self, group: Group, needs: Sequence[Need]) -> _Started:
+        return _Started(needs, self.workers.map(measure, map(group.record.job, needs)))
+
+    def _collect(self, group: Group, started: _Started, until: float = math.inf) -> None:
+        for need, measured in zip(*started, strict=True):
             self._made.append(group.record.add(need, measured))
             self.on_measured()
             if time.monotonic() > until:

@@ -36,7 +36,9 @@ def is_large(method: CompiledMethod, trace: str, height: float, snr: float) -> b
 
 
 def is_candidate(method: CompiledMethod, peak: PeakReport) -> bool:
-    like = peak.unexplained is not None and peak.unexplained < _LIKE and Flag.LEAK not in peak.flags
+    # An interferent at its foot makes its area doubtful, but does not make it another compound.
+    misfits = (each for each in (peak.unexplained, peak.apex_unexplained) if each is not None)
+    like = min(misfits, default=1.0) < _LIKE and Flag.LEAK not in peak.flags
     return like and is_large(method, peak.trace, peak.height, peak.snr)
 
 

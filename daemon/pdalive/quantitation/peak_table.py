@@ -9,15 +9,16 @@ import numpy as np
 
 from pdalive.chemometrics.peaks.finder import PeakFinder
 from pdalive.chemometrics.peaks.measured import Measured
-from pdalive.chemometrics.purity.checker import PurityChecker
+from pdalive.chemometrics.purity.checker import PurityChecker, Verdict
 from pdalive.chemometrics.rider.live import RiderFinder
 from pdalive.compiled import CompiledMethod, Trace
+from pdalive.flags import Flag
 from pdalive.frames import Array, Frames, Samples
 from pdalive.quantitation.assignment import Assignment, placed
 from pdalive.quantitation.calibration import Calibration
 from pdalive.quantitation.concentrations import calibration_notices
 from pdalive.quantitation.frame_checks import FrameChecks, Notice, filter_notices
-from pdalive.quantitation.identifying import is_large
+from pdalive.quantitation.identifying import is_large, within_reach
 from pdalive.quantitation.manual import ManualFinder
 from pdalive.quantitation.terms import Terms
 from pdalive.reports import PeakReport, Results
@@ -192,10 +193,8 @@ class PeakTable:
         }
         flags = [flag for flag, holds in marks.items() if holds]
         flags += self._checks.flags(column, peak.start_min, peak.end_min)
-        verdict = (
-            self._purity.check(column, peak) if self._purity and self._worth_testing(trace, peak) else None
-        )
-        if verdict is not None and any(flag in _ALARMS for flag in verdict.flags):
+        verdict = self._verdict(column, peak)
+        if any(flag in _ALARMS for flag in verdict.flags):
             self._doubts[trace.name, number] = verdict.message
         under = np.interp([peak.start_min, peak.end_min], peak.baseline_min, peak.baseline).tolist()
         return PeakReport(
@@ -215,22 +214,31 @@ class PeakTable:
             symmetry=peak.symmetry,
             plates=peak.plates,
             resolution=peak.resolution,
-            unexplained=verdict.unexplained if verdict else None,
-            shift_nm=verdict.shift_nm if verdict else None,
-            flags=(*flags, *(verdict.flags if verdict else ())),
+            unexplained=verdict.unexplained,
+            apex_unexplained=verdict.apex_unexplained,
+            shift_nm=verdict.shift_nm,
+            flags=(*flags, *verdict.flags),
         )
 
-    def _worth_testing(self, trace: Trace, peak: Measured) -> bool:
-        """On a plain wavelength, the many small peaks far from its analytes are simply other compounds."""
-        if trace.time_derivative or trace.target is None:
-            return False
-        if trace.kind != "wavelength":
-            return True
+    def _verdict(self, column: int, peak: Measured) -> Verdict:
+        method, trace = self._method, self._method.traces[column]
+        if not (self._purity and method.purity and trace.target) or trace.time_derivative:
+            return Verdict()
+        everywhere, selective = method.purity.settings.all_peaks, trace.kind != "wavelength"
         own = [analyte for analyte in self._placed if analyte.trace == trace.name]
         near = (
             peak.start_min - a.tolerance_min <= a.retention_min <= peak.end_min + a.tolerance_min for a in own
         )
-        return not own or any(near) or is_large(self._method, trace.name, abs(peak.height), peak.snr)
+        in_reach = everywhere or any(within_reach(analyte, peak.retention_min) for analyte in own)
+        if (
+            not own
+            or (everywhere and selective)
+            or any(near)
+            or (in_reach and is_large(method, trace.name, abs(peak.height), peak.snr))
+        ):
+            return self._purity.check(column, peak)
+        # On a plain wavelength it is simply another compound, and nobody would take it for the target.
+        return Verdict((Flag.UNTESTED.value,) if selective else ())
 
     def _stands_out(self, trace: Trace, peak: PeakReport) -> bool:
         """Whether, in a method without analytes, a peak would be taken for its trace's target."""

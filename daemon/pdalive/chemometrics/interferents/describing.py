@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _PEAK_LIKE = 0.93
 _SAME = 0.93
 _WIDTHS = np.geomspace(0.5, 4, 10)
 _TAILINGS = np.array([-0.6, 0.1, 0.5])
+# Those shapes are tabulated at so many places a width, up to so many from the apex.
+_PER_WIDTH, _FURTHEST = 128, 4096
 # A known spectrum's multiple that the interferents' profiles explain to this fraction is theirs alone.
 _ABSENT = 0.05
 # A real compound's spectrum changes by up to this fraction across its peak, which is no second compound.
@@ -85,10 +88,8 @@ def _elutions(time_s: Array, profiles: Array, width_s: float) -> list[Elution]:
     A compound's own shape comes through nearly unchanged, and what comes through is its measured profile.
     """
     apexes_s = np.arange(time_s[0], time_s[-1], width_s / 6)
-    warps = np.zeros((WARPS, len(_WIDTHS), 1, 1, 1))
-    warps[0, :, 0, 0, 0] = np.log(_WIDTHS)
-    trials = tailing_template(width_s).at(time_s - apexes_s[:, None], warps, _TAILINGS[:, None, None])
-    trials = trials.reshape(-1, len(time_s))
+    places = np.rint((time_s - apexes_s[:, None]) / width_s * _PER_WIDTH).astype(np.intp)
+    trials = _trial_shapes().take(places + _FURTHEST, axis=1, mode="clip").reshape(-1, len(time_s))
     bent = without_line(time_s, trials)
     lines, lengths = trials - bent, np.linalg.norm(bent, axis=1)
     basis = np.linalg.qr(profiles.T)[0]
@@ -102,6 +103,15 @@ def _elutions(time_s: Array, profiles: Array, width_s: float) -> list[Elution]:
         taken = np.linalg.qr((without_line(time_s, np.array([each.profile for each in found])) @ basis).T)[0]
         likeness = np.where(np.linalg.norm(directions @ taken, axis=1) > _SAME, 0, likeness)
     return found
+
+
+@cache
+def _trial_shapes() -> Array:
+    """Shape (widths and tailings, places), around an apex in the middle."""
+    warps = np.zeros((WARPS, len(_WIDTHS), 1, 1))
+    warps[0, :, 0, 0] = np.log(_WIDTHS)
+    places = np.arange(-_FURTHEST, _FURTHEST + 1) / _PER_WIDTH
+    return tailing_template(1.0).at(places, warps, _TAILINGS[:, None]).reshape(-1, len(places))
 
 
 def apex_and_width(time_s: Array, profile: Array) -> tuple[float, float]:

@@ -27,6 +27,9 @@ _MISFIT_FREEDOM = 3.0
 # No shape is known better than this fraction of its size.
 _LEAST_MISFIT = 0.001
 _MOST_STEPS, _MOST_STARTS = 25, 2
+# A start whose squared misfit is this many times the best one's ends there too, or far worse.
+_HOPELESS = 10.0
+_NUDGE, _DAMPINGS = 1e-4, np.array([0, 1e-3, 3e-2, 1])[:, None, None]
 # A step that lowers the cost by this much moves the parameters by a tenth of their standard errors.
 _SETTLED = 0.01
 
@@ -107,12 +110,28 @@ class _Problem:
         self, time_s: Array, trace: Array, expected: Sequence[Expected], drift_s: float, profiles: Array
     ) -> None:
         self._time_s, self._expected, self._drift_s = time_s, expected, drift_s
+        ramp = time_s - time_s.mean()
+        self._lines = np.array([np.full(len(ramp), len(ramp) ** -0.5), ramp / np.sqrt(ramp @ ramp)])
         self._data, self._profiles = without_line(time_s, trace), without_line(time_s, profiles)
         self._width_s = min(peak.template.width_s for peak in expected)
-        self._move_s = _GAP * max(float(np.ptp([peak.apex_s for peak in expected])), self._width_s)
         self._measured = len(expected[0].template.rows) == 1
         self._count = 2 + WARPS + (len(expected) * (1 + WARPS) if len(expected) > 1 else 0)
         self._least = (_LEAST_MISFIT * float(np.linalg.norm(self._data))) ** 2 + 1e-24
+        self._apexes_s = np.array([peak.apex_s for peak in expected])
+        self._effects = self._parameter_effects()
+        is_peak = np.arange(len(expected) + len(profiles)) < len(expected)
+        self._ridges = np.diag(is_peak * 1e-12 / self._width_s**2), np.diag(~is_peak * 1.0)
+
+    def _parameter_effects(self) -> Array:
+        """Shape (peaks, move and warps, parameters): what each parameter does to each peak."""
+        effects, warps = np.zeros((len(self._expected), 1 + WARPS, self._count)), np.arange(1, 1 + WARPS)
+        effects[:, 0, 0] = self._drift_s
+        effects[:, warps, 1 + warps] = _SHARED if self._measured else _UNKNOWN
+        for index, peak in enumerate(self._expected if len(self._expected) > 1 else ()):
+            own = 2 + WARPS + index * (1 + WARPS)
+            effects[index, 0, own] = _GAP * max(float(np.ptp(self._apexes_s)), self._width_s)
+            effects[index, warps, own + warps] = np.hypot(_OWN, peak.widening * np.array([1, 0.3, 0, 0]))
+        return effects
 
     def starts(self) -> list[Array]:
         """The best few of a grid of drifts and widths, each from another valley."""
@@ -124,42 +143,42 @@ class _Problem:
         amounts, left = self._solve(self._design(flat), self._least)
         negative = (amounts[:, : len(self._expected)].clip(max=0) ** 2).sum(axis=1) / self._width_s
         costs = ((left**2).sum(axis=1) + negative).reshape(grid.shape[:2])
-        best = np.r_[np.inf, costs.min(axis=0), np.inf]
+        best = np.concatenate([[np.inf], costs.min(axis=0), [np.inf]])
         valleys = np.flatnonzero((best[1:-1] <= best[:-2]) & (best[1:-1] <= best[2:]))
         valleys = valleys[best[1 + valleys].argsort()][:_MOST_STARTS]
-        return [grid[costs[:, valley].argmin(), valley] for valley in valleys]
+        hopeful = valleys[best[1 + valleys] <= _HOPELESS * best.min()]
+        return [grid[costs[:, valley].argmin(), valley] for valley in hopeful]
 
     def refine(self, parameters: Array) -> PeakFit:
         """Levenberg-Marquardt, with the misfit's variance estimated along the way."""
-        nudge, count, identity = 1e-4, len(self._expected), np.eye(self._count)
-        variance = self._least
+        count, linear, variance = len(self._expected), len(self._ridges[0]), self._least
+        nudges, identity = _NUDGE * np.eye(self._count + 1, self._count, -1), np.eye(linear + self._count)
+        prior = identity.copy()
         for _ in range(_MOST_STEPS):
-            designs = self._design(parameters + nudge * np.vstack([np.zeros(self._count), identity]))
+            designs = self._design(parameters + nudges)
             (amounts,), (left,) = self._solve(designs[:1], variance)
             variance = left @ left / _MISFIT_FREEDOM + self._least
             cost = float(self._cost(parameters, amounts, left))
-            slopes = np.vstack([designs[0], amounts @ (designs[1:] - designs[0]) / nudge])
-            held = np.r_[np.zeros(count), amounts[count:], parameters]
-            prior = np.r_[
-                np.full(count, 1e-12 * (slopes[0] @ slopes[0]) / variance + 1e-30), np.ones(len(held) - count)
-            ]
-            normal = slopes @ slopes.T / variance + np.diag(prior)
+            slopes = np.concatenate([designs[0], amounts @ (designs[1:] - designs[0]) / _NUDGE])
+            held = np.concatenate([np.zeros(count), amounts[count:], parameters])
+            prior[:count] = identity[:count] * (1e-12 * (slopes[0] @ slopes[0]) / variance + 1e-30)
+            normal = slopes @ slopes.T / variance + prior
             # Several dampings at once cost hardly more than one.
-            damped = normal + np.array([0, 1e-3, 3e-2, 1])[:, None, None] * np.diag(normal.diagonal())
+            damped = normal + _DAMPINGS * (identity * normal)
             steps = np.linalg.solve(damped, (slopes @ left / variance - held)[None, :, None])
-            trials = parameters + steps[:, len(amounts) :, 0].clip(-3, 3)
+            trials = parameters + np.minimum(np.maximum(steps[:, linear:, 0], -3), 3)
             costs = self._cost(trials, *self._solve(self._design(trials), variance))
-            if not costs.min() < cost - _SETTLED:
+            if not costs[best := costs.argmin()] < cost - _SETTLED:
                 break
-            parameters = trials[costs.argmin()]
-        peaks = amounts[:count, None] * self._shapes(parameters[None], self._time_s)[0]
-        apexes_s = np.array([self._apex_s(parameters, index) for index in range(count)])
+            parameters = trials[best]
+        apexes_s = self._apexes_s + self._effects[:, 0] @ parameters
+        shapes = amounts[:count, None] * self._shapes(parameters[None], np.append(self._time_s, apexes_s))[0]
         return PeakFit(
             areas=amounts[:count],
             covariance=np.linalg.inv(normal)[:count, :count],
             apexes_s=apexes_s,
-            heights=amounts[:count] * self._shapes(parameters[None], apexes_s)[0].diagonal(),
-            peaks=peaks,
+            heights=shapes[:, -count:].diagonal(),
+            peaks=shapes[:, :-count],
             multiples=amounts[count:],
             left=left,
             cost=cost,
@@ -171,38 +190,24 @@ class _Problem:
         cost: Array = misfit + (parameters**2).sum(axis=-1) + (multiples**2).sum(axis=-1)
         return cost
 
-    def _apex_s(self, parameters: Array, index: int) -> Array:
-        apex_s: Array = self._expected[index].apex_s + self._drift_s * parameters[..., 0]
-        if len(self._expected) == 1:
-            return apex_s
-        return apex_s + self._move_s * parameters[..., 2 + WARPS + index * (1 + WARPS)]
-
-    def _shapes(self, parameters: Array, time_s: Array) -> Array:
-        """Shape (trials, parameters) to (trials, peaks, points)."""
-        shared = parameters[:, 2 : 2 + WARPS] * (_SHARED if self._measured else _UNKNOWN)
-        shapes = []
+    def _shapes(self, parameters: Array, time_s: Array, rows: int = 0) -> Array:
+        """Shape (trials, parameters) to (trials, peaks and so many empty `rows`, points)."""
+        changes = (self._effects @ parameters.T)[..., None]
+        warps, tailing = np.minimum(np.maximum(changes[:, 1:], -1.5), 1.5), parameters[:, 1:2] / 2
+        shapes = np.empty((len(parameters), len(self._expected) + rows, len(time_s)))
         for index, peak in enumerate(self._expected):
-            first, warps = 3 + WARPS + index * (1 + WARPS), shared
-            if len(self._expected) > 1:
-                own = np.hypot(_OWN, peak.widening * np.array([1, 0.3, 0, 0]))
-                warps = shared + parameters[:, first : first + WARPS] * own
-            from_apex_s = time_s - self._apex_s(parameters, index)[:, None]
-            shapes.append(
-                peak.template.at(from_apex_s, warps.T[..., None].clip(-1.5, 1.5), parameters[:, 1:2] / 2)
-            )
-        return np.stack(shapes, axis=1)
+            shapes[:, index] = peak.template.at(time_s - peak.apex_s - changes[index, 0], warps[index], tailing)
+        return shapes
 
     def _design(self, parameters: Array) -> Array:
-        profiles = np.broadcast_to(self._profiles, (len(parameters), *self._profiles.shape))
-        return np.concatenate(
-            [without_line(self._time_s, self._shapes(parameters, self._time_s)), profiles], axis=1
-        )
+        designs = self._shapes(parameters, self._time_s, len(self._profiles))
+        peaks = designs[:, : len(self._expected)]
+        peaks -= peaks @ self._lines.T @ self._lines
+        designs[:, len(self._expected) :] = self._profiles
+        return designs
 
     def _solve(self, designs: Array, variance: float) -> tuple[Array, Array]:
         """Each trial's areas and multiples, and what they leave of the trace."""
-        ridge = np.r_[
-            np.full(len(self._expected), 1e-12 / self._width_s**2), np.full(len(self._profiles), variance)
-        ]
-        normal = designs @ designs.transpose(0, 2, 1) + np.diag(ridge)
+        normal = designs @ designs.transpose(0, 2, 1) + (self._ridges[0] + variance * self._ridges[1])
         amounts = np.linalg.solve(normal, (designs @ self._data)[..., None])
-        return amounts[..., 0], self._data - (amounts * designs).sum(axis=1)
+        return amounts[..., 0], self._data - (amounts.transpose(0, 2, 1) @ designs)[:, 0]

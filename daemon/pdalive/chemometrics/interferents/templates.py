@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -34,16 +34,17 @@ class Template:
         `tailing` runs from -1 in the first row to 1 in the last.
         """
         x = from_apex_s / self.width_s
-        side, far = np.tanh(x), 1 - 1 / (1 + np.maximum(x / 2, 0) ** 2)
+        side, beyond = np.tanh(x), np.maximum(x, 0)
+        near = 4 / (4 + beyond * beyond)
+        skew, far = warps[2] * side, warps[3] * (1 - near)
         # Time is warped and the values scaled by the warp's slope, so that the area stays 1.
-        scale = np.exp(-(warps[0] + warps[1] * side + warps[2] * side**2 + warps[3] * far))
-        bend = x * (warps[1] + 2 * warps[2] * side) * (1 - side**2) + 2 * warps[3] * far * (1 - far)
-        slope = scale * (1 - bend)
-        place = np.clip((x * scale - _GRID[0]) / (_GRID[1] - _GRID[0]), 0, len(_GRID) - 1.001)
+        scale = np.exp(-(warps[0] + (warps[1] + skew) * side + far))
+        slope = scale * (1 - x * (warps[1] + 2 * skew) * (1 - side * side) - 2 * far * near)
         if len(self.rows) == 1:
-            values = _between(self.rows[0], place)
+            values = np.interp(x * scale, _GRID, self.rows[0])
         else:
             row = np.clip((tailing + 1) / 2, 0, 0.9999) * (len(self.rows) - 1)
+            place = np.clip((x * scale - _GRID[0]) / (_GRID[1] - _GRID[0]), 0, len(_GRID) - 1.001)
             place = place + np.floor(row) * len(_GRID)
             low, high = (_between(self.rows.ravel(), place + step) for step in (0, len(_GRID)))
             values = low + (high - low) * (row % 1)
@@ -56,13 +57,14 @@ def measured_template(shapes: Sequence[Shape], area: float) -> Template:
     place = float(np.interp(area, [shape.area for shape in shapes], np.arange(len(shapes))))
     pair = shapes[int(place)], shapes[min(int(place) + 1, len(shapes) - 1)]
     weights = np.array([1 - place % 1, place % 1])
-    rows = [
-        cubic(shape.retention_min + _GRID * shape.width_s / 60, shape.profile.time_min, shape.profile.values)
-        * shape.width_s
-        / shape.area
-        for shape in pair
-    ]
+    rows = [_on_grid(shape) for shape in pair]
     return Template((weights @ rows)[None], float(weights @ [shape.width_s for shape in pair]))
+
+
+@lru_cache(64)
+def _on_grid(shape: Shape) -> Array:
+    time_min = shape.retention_min + _GRID * shape.width_s / 60
+    return cubic(time_min, shape.profile.time_min, shape.profile.values) * shape.width_s / shape.area
 
 
 def tailing_template(width_s: float) -> Template:

@@ -12,25 +12,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pdalive.chemometrics.peaks.dips import is_negative_peak
 from pdalive.chemometrics.peaks.limits import LEVEL, Anchor, Outline, View, outer_limits, outline_at
 from pdalive.chemometrics.peaks.points import Points
 from pdalive.frames import Array
 
 NOTCH = 0.03
 """A valley of less than this fraction of the apex beside it is a notch in one peak."""
-DETECTED = 3.0
-"""A signal is detected at three times its error."""
 
 # No peak falls more slowly than by half in this many of its half widths, but for a long tail of this fraction
 # of its height. That allows for Gaussians down to a resolution of 0.75, and for any exponential tail.
-_HALVING, _LONG_TAIL = 1.25, 0.01
+_HALVING, _LONG_TAIL = 1.25, 0.015
 # Real peaks overlap as Gaussians of this many times their width do.
 _BROADER = 1.1
 # In half widths. A Gaussian is down to a millionth before this.
 _FAR = 6
-# Baseline shows around a dip if, within this many widths, a third of the trace is level to this fraction of
-# its depth. A train of overlapping peaks is level for a tenth of its time.
-_AROUND, _PLATEAU = 8, 0.12
 
 
 class Baseline(NamedTuple):
@@ -68,57 +64,6 @@ def carried(left: Anchor, right: Anchor, heights: tuple[float, float]) -> Baseli
     return Baseline(*ends)
 
 
-def is_negative_peak(view: View, apex: int, baseline: Baseline, least: float, width: int) -> bool:
-    """Between any two peaks lies a dip, and so does one at the foot of a step or under a line drawn too high.
-
-    So there must be baseline to be seen above it: around it, or beyond the ends of its cluster.
-    """
-    points = view.points
-    if not baseline.left.point < apex < baseline.right.point:
-        return False
-    depth = _under_plateau(view, apex, width)
-    if least / 2 < depth < 2 * (baseline.at(apex) - points.smooth.item(apex - points.first)) < 4 * depth:
-        return True
-    return _under_ends(points, apex, baseline, least)
-
-
-def _under_plateau(view: View, apex: int, width: int) -> float:
-    """How far it lies under a level that the trace keeps to on both sides; 0 if there is no such level."""
-    smooth, at = view.points.smooth, apex - view.points.first
-    before = smooth[max(apex - _AROUND * width, view.since) - view.points.first : at]
-    after = smooth[at : min(apex + _AROUND * width, view.now) - view.points.first]
-    if min(len(before), len(after)) < 2 * width:
-        return 0.0
-    low, high = sorted(float(np.sort(side)[len(side) // 2]) for side in (before, after))
-    depth, around = low - smooth.item(at), np.concatenate([before, after])
-    level = np.count_nonzero(np.abs(around - (low + high) / 2) < _PLATEAU * depth)
-    return depth if high - low < depth / 2 and 3 * level > len(around) else 0.0
-
-
-def _under_ends(points: Points, apex: int, baseline: Baseline, least: float) -> bool:
-    """The trace must come back to the better end's line on both sides, and the other must not say
-    otherwise."""
-    left, right = baseline.left.point, baseline.right.point
-    own, bottom = (
-        points.smooth[left - points.first : right + 1 - points.first],
-        points.smooth.item(apex - points.first),
-    )
-    seen = sorted(
-        (_error(each, baseline, apex), each.level + each.slope * (apex - each.point), each)
-        for each in baseline
-        if each.scatter < (math.inf if each.flat else NOTCH * (baseline.at(apex) - bottom))
-    )
-    if not seen or (depth := seen[0][1] - bottom) <= max(DETECTED * seen[0][0], least / 2):
-        return False
-    if any(abs(level - seen[0][1]) > depth / 2 + error for error, level, _ in seen):
-        return False
-    over = own - seen[0][1] - seen[0][2].slope * np.arange(left - apex, right + 1 - apex)
-    # Where higher peaks stand in it, what most of the stretch keeps to is their baseline.
-    if over.max() > depth and 2 * np.count_nonzero(over < -depth / 4) > len(over):
-        return False
-    return bool(min(over[: apex - left].max(), over[apex - left :].max()) > -depth / 4)
-
-
 def broken(view: View, whole: Baseline, least: float, width: int) -> Iterator[tuple[Baseline, list[int]]]:
     """In order, each with the apexes of its negative peaks. `least` is the height that noise does not
     reach."""
@@ -128,7 +73,7 @@ def broken(view: View, whole: Baseline, least: float, width: int) -> Iterator[tu
         baseline, dips = waiting.pop(), []
         first, over = baseline.left.point, baseline.over(points)
         while (found := _break(over, least, width)) and over[at := found[0]] < 0:
-            if not is_negative_peak(view, first + at, baseline, least, width):
+            if not is_negative_peak(view, first + at, width, least):
                 break
             above = np.flatnonzero(over >= 0)
             cut = int(above.searchsorted(at))
@@ -158,12 +103,6 @@ def apexes_and_valleys(upright: Array, values: list[float], least: float) -> tup
                 apex = other
         kept.append(apex)
     return kept, [values.index(min(values[a:b]), a) for a, b in pairwise(kept)]
-
-
-def _error(end: Anchor, baseline: Baseline, point: int) -> float:
-    """Of the trace beyond an end, carried on to a point. Part of its slope may be that of a tail."""
-    away = abs(point - end.point)
-    return end.scatter * (1 + away / end.reach) + abs(end.slope - baseline.slope) * away / 10
 
 
 def _break(over: Array, least: float, width: int) -> tuple[int, float] | None:
@@ -196,7 +135,7 @@ def _break(over: Array, least: float, width: int) -> tuple[int, float] | None:
     own = _BROADER * np.minimum(halves, width)
     gaussian = (heights * 0.5 ** ((distances / own) ** 2)).sum(axis=1)
     overlap = np.minimum(slowest, np.maximum(2 * np.array(shown), gaussian))
-    overlap += _LONG_TAIL * np.minimum(heights[1:], heights[:-1])
+    overlap += _LONG_TAIL * np.maximum(heights[1:], heights[:-1])
     excess = over[valleys] / (overlap + least / 2)
     worst = int(excess.argmax())
     # From all of its height to none of it by degrees, so that no area jumps with a valley's height.
@@ -240,24 +179,6 @@ def parted(view: View, whole: Baseline, least: float) -> list[Baseline]:
             )
         group = []
     return [Baseline(*ends) for ends in pairwise([*anchors, whole.right])]
-
-
-def trimmed(view: View, baseline: Baseline, least: float) -> Baseline:
-    """An end that lies far from its peak is brought in to where that peak ends."""
-    first, over = baseline.left.point, baseline.over(view.points)
-    apexes, _ = apexes_and_valleys(over, values := over.tolist(), least)
-    if not apexes:
-        return baseline
-    peaks, far = [], []
-    for apex, end in ((apexes[0], 0), (apexes[-1], len(values) - 1)):
-        peaks.append(outline_at(first + apex, values[apex], half := _half_way(values, apex, end)))
-        far.append(abs(end - apex) > _FAR * half)
-    ends = any(far) and outer_limits(
-        view._replace(since=first, now=baseline.right.point + 1), peaks, final=True
-    )
-    left = ends[0] if ends and far[0] and not (baseline.left.cut or ends[0].in_valley) else baseline.left
-    right = ends[1] if ends and far[1] and not (baseline.right.cut or ends[1].in_valley) else baseline.right
-    return Baseline(left, right) if left.point < right.point else baseline
 
 
 def _half_way(values: list[float], apex: int, valley: int) -> float:

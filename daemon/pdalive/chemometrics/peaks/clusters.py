@@ -4,7 +4,8 @@ baseline."""
 import math
 
 from pdalive.chemometrics.peaks.apexes import Candidate
-from pdalive.chemometrics.peaks.baselines import NOTCH, Baseline, carried, is_negative_peak
+from pdalive.chemometrics.peaks.baselines import NOTCH, Baseline, carried
+from pdalive.chemometrics.peaks.dips import is_negative_peak
 from pdalive.chemometrics.peaks.limits import (
     FARTHEST,
     LEVEL,
@@ -132,7 +133,7 @@ class Cluster:
         while self._peaks:
             whole = carried(self.left, self.right, (self._peaks[0].height, self._peaks[-1].height))
             dips = [side for side in (0, 1) if self._peaks[-side].height < 0]
-            false = [side for side in dips if not self._is_dip(view, side, whole)]
+            false = [side for side in dips if not self._is_dip(view, side, whole[side])]
             if not false:
                 return whole
             del self._peaks[-false[-1]]
@@ -142,12 +143,12 @@ class Cluster:
                 self._expand(view)
         return None
 
-    def _is_dip(self, view: View, side: int, whole: Baseline) -> bool:
-        apex, end = self._peaks[-side].apex, whole[side]
+    def _is_dip(self, view: View, side: int, end: Anchor) -> bool:
+        apex = self._peaks[-side].apex
         depth = end.level - view.points.smooth.item(apex - view.points.first)
         # The flank of a mere valley ends at the top of the next peak.
         on_top = not (end.flat or end.cut or end.in_valley) and end.scatter > max(NOTCH * depth, self.least)
-        return not on_top and is_negative_peak(view, apex, whole, self.least, self.tallest.width)
+        return not on_top and is_negative_peak(view, apex, self.tallest.width, self.least)
 
 
 def _passed_valley(flank: list[float], least: float) -> int:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pdalive.chemometrics.peaks.baselines import DETECTED, Baseline
+from pdalive.chemometrics.peaks.baselines import Baseline
 from pdalive.chemometrics.peaks.figures import shape_of
 from pdalive.chemometrics.peaks.limits import FARTHEST, View
 from pdalive.chemometrics.peaks.measured import Measured
@@ -15,6 +15,8 @@ from pdalive.frames import Array
 
 # A baseline is uncertain if another as likely moves the area by more than this fraction.
 _TOLERANCE = 0.05
+# A signal is detected at three times its error.
+_DETECTED = 3.0
 # About how many points of smoothed noise hold one independent value.
 _ALIKE = 4
 
@@ -109,7 +111,7 @@ def _uncertain(baseline: Baseline, part: Part, area: float, noise: float, pinned
             lever = length**2 * (_bulge(far) - _bulge(near))
             at_stake += lever * abs(anchor.slope - baseline.slope)
             variance += (lever * noise) ** 2 * 12 * _ALIKE / (2 * anchor.reach + 1) ** 3
-    return at_stake > max(_TOLERANCE * abs(area), DETECTED * math.sqrt(variance))
+    return at_stake > max(_TOLERANCE * abs(area), _DETECTED * math.sqrt(variance))
 
 
 def _bulge(fraction: float) -> float:

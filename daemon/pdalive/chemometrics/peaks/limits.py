@@ -17,6 +17,8 @@ RIDER = 4
 """A peak that is this many times narrower than another rides on it, and is skimmed off."""
 LEVEL = 2e-3
 """An error of the baseline of this fraction of a peak's height moves its area by under 1%."""
+STRETCH = 1.25
+"""So many widths of a trace must be straight to show its baseline."""
 
 # A tail has ended where its slope, kept up for its length again, would drop this fraction of the height.
 # An exponential tail then keeps 99.9% of its area, in a clean standard as in a sample.
@@ -25,9 +27,6 @@ _TAIL = 5e-3
 _LOST = 2
 # Once that is down to this fraction, what makes it rise by as much again is no part of the tail.
 _NEARLY = 0.03
-# Beyond a limit there is baseline if this many widths of it keep within twice the noise, or `LEVEL`, of a
-# line.
-_STRETCH = 1.25
 # The ends have settled after three or four turns, unless they go to and fro.
 _TURNS = 8
 # Steps from the apex in which no end is sought.
@@ -179,7 +178,7 @@ class _Flank:
         points, noise, height, width = view.points, view.noise, self.peak.height, self.peak.width
         way, first, last, end = self.way, self.range[0], self.range[1] - 1, self.point
         away, room = abs(end - self.origin), last - end if way > 0 else end - first
-        span, reach = max(away // 2, 2), max(round(_STRETCH * width / 2), 2)
+        span, reach = max(away // 2, 2), max(round(STRETCH * width / 2), 2)
         if self.open and room < max(span, 2 * reach, 0 if self.tangent else away + 6 * self.size) + self.size:
             raise TooEarly
         if self.cut:

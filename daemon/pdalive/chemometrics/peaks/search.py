@@ -9,7 +9,7 @@ import heapq
 import numpy as np
 
 from pdalive.chemometrics.peaks.apexes import LAG, SCALES, Candidate, Scanner, height_now, lies_low, wander
-from pdalive.chemometrics.peaks.baselines import broken, parted, trimmed
+from pdalive.chemometrics.peaks.baselines import broken, parted
 from pdalive.chemometrics.peaks.clusters import Cluster
 from pdalive.chemometrics.peaks.integration import integrate
 from pdalive.chemometrics.peaks.limits import FARTHEST, RIDER, TooEarly, View, outline
@@ -30,7 +30,7 @@ _ENDED = 7
 _GROWN = 4 * BLOCK
 # What is this many times lower than the peak that it stands on is a detail of that peak.
 _DETAIL = 30
-_MOST_LOBES = 100
+_MOST_DEFERRED = 100
 
 
 class Search:
@@ -48,7 +48,7 @@ class Search:
         self._unseen: list[Candidate] = []  # the last is the first that a step may know of
         self._waiting: list[tuple[int, Candidate]] = []  # a heap, by when each is looked at
         self._details: set[Candidate] = set()
-        self._lobes: list[Candidate] = []  # each has let a wider one go first, and does so only once
+        self._deferred: list[Candidate] = []  # each has let another go first, and does so only once
         self._growing: Cluster | None = None
         self._behind: list[Candidate] = []  # their turn came while that grew
 
@@ -71,7 +71,7 @@ class Search:
         for each in (*(each for _, each in self._waiting), *self._behind):
             holds = each.point < settled and each.scale <= SCALES[2] and each not in self._details
             # One that was only a measured peak, seen at another scale, holds nothing back.
-            if holds and _DETAIL * abs(height_now(self._points, each, self.now)) > abs(each.height):
+            if holds and _DETAIL * abs(self._height(each)) > abs(each.height):
                 settled = each.point
         return settled
 
@@ -122,7 +122,7 @@ class Search:
     def _judge(self, waiting: Candidate, clock: int) -> None:
         """Starts a cluster from it, or drops it."""
         points, view = self._points, self._view(waiting.point)
-        candidate = waiting._replace(height=height_now(points, waiting, self.now))
+        candidate = waiting._replace(height=self._height(waiting))
         self._details.discard(waiting)
         if abs(candidate.height) < _ANSWER * self._sigmas * view.noise:
             return
@@ -148,15 +148,14 @@ class Search:
         except TooEarly:
             self._growing = cluster
             return
-        if whole is not None and cluster.seed not in self._lobes and (until := self._wider_seen(cluster)):
-            self._lobes = [*self._lobes[-_MOST_LOBES:], cluster.seed]
+        if whole is not None and cluster.seed not in self._deferred and (until := self._other_seen(cluster)):
+            self._deferred = [*self._deferred[-_MOST_DEFERRED:], cluster.seed]
             heapq.heappush(self._waiting, (until, cluster.seed))
         elif whole is not None:
             least, width = cluster.least, cluster.tallest.width
             settled = cluster.lone and whole.left.flat and whole.right.flat
             for baseline, dips in list(broken(view, whole, least, width)):
-                shorter = baseline if settled or dips else trimmed(view, baseline, least)
-                pieces, parts = [shorter] if settled else parted(view, shorter, least), [(baseline, dips)]
+                pieces, parts = [baseline] if settled else parted(view, baseline, least), [(baseline, dips)]
                 if pieces != [baseline]:
                     parts = [part for piece in pieces for part in broken(view, piece, least, width)]
                 for part in parts:
@@ -165,18 +164,25 @@ class Search:
             heapq.heappush(self._waiting, (candidate.point + _ENDED * candidate.scale, candidate))
         self._growing, self._behind = None, []
 
-    def _wider_seen(self, cluster: Cluster) -> int:
-        """When a higher peak, of which the cluster is only a lobe, will have had its turn; or else 0."""
-        own, waiting = cluster.tallest, [*self._waiting, *((0, each) for each in self._behind)]
-        if not (cluster.left.flat and cluster.right.flat):
-            for _, each in waiting:
-                near = (
-                    cluster.seed.scale < each.scale <= RIDER * own.width
-                    and abs(each.point - own.apex) < 2 * each.scale
-                )
-                if near and height_now(self._points, each, self.now) / own.height > 2:
-                    return max(each.point + _ENDED * each.scale, self._clock) + STEP
-        return 0
+    def _other_seen(self, cluster: Cluster) -> int:
+        """When the higher peaks that must go before it will have had their turns; 0 if there are none.
+
+        Those are a wider one of which it is only a lobe, and far narrower ones that ride on it.
+        """
+        own, seed, (left, right) = cluster.tallest, cluster.seed, (cluster.left, cluster.right)
+        turns = []
+        for each in (*(each for _, each in self._waiting), *self._behind):
+            if each.scale > seed.scale:
+                near = each.scale <= RIDER * own.width and abs(each.point - own.apex) < 2 * each.scale
+                first = near and not (left.flat and right.flat) and self._height(each) / own.height > 2
+            else:
+                rides = RIDER * each.scale <= seed.scale and left.point < each.point < right.point
+                first = rides and abs(self._height(each)) > abs(seed.height)
+            turns += [each.point + _ENDED * each.scale] * first
+        return max(*turns, self._clock) + STEP if turns else 0
+
+    def _height(self, candidate: Candidate) -> float:
+        return height_now(self._points, candidate, self.now)
 
     def _carrier_seen(self, candidate: Candidate) -> int:
         """When a far higher and wider peak, which the candidate may be a detail of, will have had its

@@ -58,7 +58,7 @@ class PurityChecker:
         flags = tuple(flag for flag, up in raised.items() if up)
         place = f'The peak at {peak.retention_min:.3f} min on "{trace.name}"'
         message = _message(place, self._model.names[trace.target], found) if flags else ""
-        return Verdict(flags, message, found.unexplained, found.shift_nm)
+        return Verdict(flags, message, found.unexplained, found.shift_nm, found.apex_unexplained)
 
 
 def _message(place: str, target: str, found: Finding) -> str:

@@ -34,6 +34,7 @@ class Finding:
     """A compound of the method that biases the trace."""
     moved: bool
     unexplained: float
+    apex_unexplained: float
     shift_nm: float | None
     bias: float
     """What the trace reads beyond the target that the whole spectrum shows, as a fraction of that."""
@@ -65,8 +66,11 @@ def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
     foreign = _is_foreign(account, seen, error) or (fit.left > allowed and _no_room(account.spectra[0], seen))
     # Like any other cause, the SBC noise must halve the misfit to be believed.
     foreign = foreign and not _target_suffices(model, trace, seen, background, min(allowed, fit.left / _MOST))
+    crest = fit_mixture(seen.crest, account.spectra, account.steady)
+    crest_net = max(float(crest.amounts[0] / crest.errors[0]), 0.0)
     # The area may be mostly something broad while a real peak of the target stands on it.
-    buried = foreign and not remainder and _crest_is_target(account, seen)
+    on_top = crest_net > _DETECTED * crest.left and crest.amounts[0] > _MOST * abs(seen.crest_reading)
+    buried = foreign and not remainder and bool(on_top)
     leak = remainder or (foreign and not buried)
     if leak:
         # No area is at stake, and the leak itself shows that the references are not exact.
@@ -88,6 +92,7 @@ def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
         intruder=intruder,
         moved=bool(fit.shift_nm and (plain.left > allowed or (shift_costs and not leak))),
         unexplained=fit.left / (fit.left + account.net or 1),
+        apex_unexplained=crest.left / (crest.left + crest_net or 1),
         shift_nm=fit.shift_nm or None,
         bias=seen.reading / amount - 1 if amount else 0.0,
     )
@@ -167,12 +172,6 @@ def _target_suffices(
     amount = float(fit.amounts[0])
     agrees = abs(amount - seen.reading) < _MOST * max(abs(amount), abs(seen.reading))
     return bool(len(trace.noise) and fit.left <= allowed and agrees)
-
-
-def _crest_is_target(account: _Account, seen: Observed) -> bool:
-    fit = fit_mixture(seen.crest, account.spectra, account.steady)
-    detected = fit.amounts[0] / fit.errors[0] > _DETECTED * fit.left
-    return bool(detected and fit.amounts[0] > _MOST * abs(seen.crest_reading))
 
 
 def _no_room(target: Array, seen: Observed) -> bool:

@@ -20,6 +20,8 @@ class PuritySettings:
     """The fraction by which two measurements of one compound's spectrum differ. Above 0."""
     correct: bool = True
     """Take unknown interferents off the analytes' peaks."""
+    all_peaks: bool = True
+    """Also test the peaks that cannot be an analyte's, which takes much of a crowded run's time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,8 @@ class Verdict:
     """What is left of the peak's spectrum, as a fraction of that and the target's part together."""
     shift_nm: float | None = None
     """Positive towards longer wavelengths. None where no shift could be told from noise or misfit."""
+    apex_unexplained: float | None = None
+    """As `unexplained`, of the spectrum at the apex less those a width to either side."""
 
 
 def in_bands(mau: Array, edges: tuple[int, ...]) -> Array:

@@ -24,6 +24,8 @@ STRAIGHT_MAU = 1000.0
 # Neighbours that add less than this fraction to a peak leave its spectrum sound, however they are fitted.
 _ALONE = 0.005
 _MOST_IN_GROUP, _FEWEST_FRAMES = 6, 5
+# Peaks under this fraction of the least that can be an analyte are not worth resolving.
+_MINOR = 0.02
 # One pure peak leaves a second singular value of up to about this fraction of the first.
 _SECOND_SPECTRUM = 0.02
 # A hidden compound must remove this much of the misfit, and differ this much in spectrum and in widths of
@@ -58,27 +60,43 @@ def find_components(standards: Standards, run: Run, hints_min: Sequence[float] =
     groups = overlapping(
         net.time_min, signal, [p for p in peaks if p.snr >= QUANTIFIABLE_SNR / 2], _MOST_IN_GROUP
     )
-    groups.sort(key=lambda group: -sum(peak.area for peak in group))
-    found = []
+    groups.sort(key=_area, reverse=True)
+    found, count = [], len(run.amounts)
     for rank, group in enumerate(groups):
         hints = [at for at in hints_min if group[0].start_min <= at <= group[-1].end_min]
+        riders = [p for p in peaks if any(p is not own and _rides_on(p, own) for own in group)]
         # Fitting is slow, and analytes are among the larger peaks of their standards.
-        if hints or rank < 2 * len(run.amounts) + 2:
-            found += _components(standards, run, group, hints)
+        if hints or (rank < 2 * count + 2 and _area(group) > _MINOR * _area(groups[: count or 1][-1])):
+            found += _components(standards, run, group, riders, hints)
         else:
-            found += [each for peak in group for each in _components(standards, run, [peak], None)]
+            found += [each for peak in group for each in _components(standards, run, [peak], riders, None)]
     return sorted((c for c in found if c.size > 0), key=lambda component: component.apex_min)
 
 
+def _area(group: list[Measured]) -> float:
+    return sum(peak.area for peak in group)
+
+
+def _rides_on(peak: Measured, wide: Measured) -> bool:
+    return wide.start_min < peak.retention_min < wide.end_min and width_of(peak) < width_of(wide)
+
+
 def _components(
-    standards: Standards, run: Run, group: list[Measured], hints_min: list[float] | None
+    standards: Standards, run: Run, group: list[Measured], riders: list[Measured], hints_min: list[float] | None
 ) -> list[Component]:
-    """With `hints_min` None, the one peak is taken to be one compound."""
+    """With `hints_min` None, the one peak is taken to be one compound.
+
+    `riders` are narrower peaks that stand on the group, and have components of their own.
+    """
     span_min = group[0].start_min, group[-1].end_min
     frames = run.net(rows := run.rows(*span_min))
     if len(frames) < _FEWEST_FRAMES:
         return []
     time_min, mau = frames.time_min, frames.mau - chord(frames)
+    for rider in (rider for rider in riders if rider not in group):
+        under = slice(*time_min.searchsorted(rider.baseline_min))
+        if under.stop - under.start > 2:
+            mau[under] = np.linspace(mau[under.start], mau[under.stop - 1], under.stop - under.start)
     # Profiles come from the wavelengths, and spectra from the frames, that stay in the linear range.
     used = standards.overview > 0.2 * standards.overview.max()
     columns, linear = _linear(np.where(used, mau.max(axis=0), np.inf)), _linear(mau[:, used].max(axis=1))

@@ -98,16 +98,16 @@ def calibration_keys(amounts: Array, responses: Array) -> dict[str, object]:
         line = fit_line(amounts, responses)
         return {} if abs(line.intercept) > (line.t95 or 0) * line.intercept_se else {"through_zero": True}
     # Scatter grows with the amount, which begins to matter over a decade. The weighting is then the one
-    # that reads the standards back best.
-    errors = {kind: _read_back(amounts, responses, kind, False) for kind in ("1/x", "1/x2")}
+    # with the best back-calculated accuracy.
+    errors = {kind: _back_calculated(amounts, responses, kind, False) for kind in ("1/x", "1/x2")}
     return {"weights": "1/x2" if errors["1/x2"] < (1 - _MARGIN_FRACTION) * errors["1/x"] else "1/x"}
 
 
 def _misfit(amounts: Array, responses: Array) -> float:
-    return _read_back(amounts, responses, "1/x2", len(np.unique(amounts)) < 3)
+    return _back_calculated(amounts, responses, "1/x2", len(np.unique(amounts)) < 3)
 
 
-def _read_back(amounts: Array, responses: Array, weights: str, through_zero: bool) -> float:
+def _back_calculated(amounts: Array, responses: Array, weights: str, through_zero: bool) -> float:
     """The RMS relative error of the standards' concentrations."""
     line = fit_line(amounts, responses, weights, through_zero)
     if line.slope <= 0:

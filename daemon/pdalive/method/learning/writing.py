@@ -84,7 +84,7 @@ def write(
         table(
             "purity",
             None,
-            {"spectrum_error": error, "tolerance": tolerance},
+            {"spectrum_error": error, "tolerance": tolerance, "all_peaks": False},
             f"Spectra differ by up to {spread:.1%} between standards, and responses by {varies:.1%}.",
         ),
         *tables,
@@ -169,7 +169,7 @@ def _reason(choice: Choice, named: bool, internal: bool) -> str:
     tail = (
         " The line goes through zero, as the standards show no intercept." if "through_zero" in keys else ""
     )
-    tail += f" Weights of {keys['weights']} read its standards back best." if "weights" in keys else ""
+    tail += f" Weights of {keys['weights']} give its standards the best back-calculated accuracy." if "weights" in keys else ""
     return f"{head} {body}{tail}"
 
 
