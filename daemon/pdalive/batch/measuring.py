@@ -1,5 +1,6 @@
 """A stored run through the pipeline under a sequence's conditions, here or on other cores."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -113,13 +114,11 @@ class Workers:
             # A fork starts at once, with all that is imported. But it is safe only on Linux, and without
             # threads.
             start = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
-            self._pool = ProcessPoolExecutor(
-                self.count, multiprocessing.get_context(start), _leave_interrupts
-            )
+            self._pool = ProcessPoolExecutor(self.count, multiprocessing.get_context(start), _prepare_worker)
             self._pool.submit(int)
 
     def map(self, work: Callable[[T], U], jobs: Iterable[T]) -> Iterator[U]:
-        """Other processes start on the jobs at once. This one does each only when its outcome is asked for."""
+        """Other processes start on the jobs at once. This one does each when its outcome is asked for."""
         with _deaths_explained():
             outcomes = self._pool.map(work, jobs) if self._pool else map(work, jobs)
 
@@ -142,6 +141,7 @@ def _deaths_explained() -> Iterator[None]:
         raise PdaliveError("A worker process died, perhaps for lack of memory. Try again.") from error
 
 
-def _leave_interrupts() -> None:
-    """To the process that started this one."""
+def _prepare_worker() -> None:
+    gc.freeze()  # what has been imported is no garbage, and need not be searched again and again
+    # The process that started this one handles interrupts.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

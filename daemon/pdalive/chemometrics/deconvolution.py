@@ -40,6 +40,8 @@ def deconvolve(time_min: Array, mau: Array, apexes_min: Sequence[float], width_s
     left, sizes, _ = np.linalg.svd(mau, full_matrices=False)
     scores = (left * sizes)[:, : count + 1] / np.linalg.norm(sizes)
 
+    lines = np.column_stack([np.ones(len(at)), at / at[-1]])
+
     def profiles(values: Array) -> Array:
         centres, sigmas, (near, far, part) = values[:count], np.exp(values[count:-3]), values[-3:]
         z = (at[:, None] - centres) / sigmas
@@ -47,7 +49,7 @@ def deconvolve(time_min: Array, mau: Array, apexes_min: Sequence[float], width_s
         return shapes
 
     def residuals(values: Array) -> Array:
-        design = np.column_stack([profiles(values), np.ones(len(at)), at / at[-1]])
+        design = np.concatenate([profiles(values), lines], axis=1)
         rest = scores - design @ np.linalg.lstsq(design, scores, rcond=1e-6)[0]
         widths = values[count:-3]
         return np.concatenate([rest.ravel(), (widths - widths.mean()) * _MISFIT / _WIDTH_SPREAD])

@@ -196,7 +196,9 @@ class _Problem:
         warps, tailing = np.minimum(np.maximum(changes[:, 1:], -1.5), 1.5), parameters[:, 1:2] / 2
         shapes = np.empty((len(parameters), len(self._expected) + rows, len(time_s)))
         for index, peak in enumerate(self._expected):
-            shapes[:, index] = peak.template.at(time_s - peak.apex_s - changes[index, 0], warps[index], tailing)
+            shapes[:, index] = peak.template.at(
+                time_s - peak.apex_s - changes[index, 0], warps[index], tailing
+            )
         return shapes
 
     def _design(self, parameters: Array) -> Array:

@@ -60,14 +60,13 @@ def _vertex(time_min: Array, upright: Array, top: int) -> tuple[float, float]:
 
 def _crossings(time_min: Array, upright: Array, top: int, level: float) -> tuple[float, float] | None:
     """When the peak first comes down to `level` on each side."""
-    low = upright < level
-    if low[top] or not (low[:top].any() and low[top:].any()):
+    low = (upright < level).tobytes()
+    before, after = low.rfind(1, 0, top + 1), low.find(1, top)
+    if not 0 <= before < top < after:
         return None
-    before, after = top - int(low[top::-1].argmax()), top + int(low[top:].argmax())
+    time, value = time_min.item, upright.item
 
     def between(a: int, b: int) -> float:
-        return float(
-            time_min[a] + (time_min[b] - time_min[a]) * (level - upright[a]) / (upright[b] - upright[a])
-        )
+        return time(a) + (time(b) - time(a)) * (level - value(a)) / (value(b) - value(a))
 
     return between(before, before + 1), between(after - 1, after)

@@ -85,11 +85,14 @@ class View(NamedTuple):
         That one's baseline is straight only because it was drawn so. A rider or a ripple is passed over.
         """
         first, stop = min(max(point - reach, self.since), point), max(min(point + reach, self.now), point + 1)
-        span = slice(first - self.points.first, stop - self.points.first)
-        taken, heights = self.points.taken[span], self.points.taken_height[span]
-        others = ((taken > peak.width / RIDER) & (heights > _NEARLY * abs(peak.height))).tobytes()
-        after = others.find(1, point - first + 1)
-        return first + others.rfind(1, 0, point - first) + 1, stop if after < 0 else first + after
+        narrowest, lowest = peak.width / RIDER, _NEARLY * abs(peak.height)
+        for start, end, width, height in reversed(self.points.clusters):
+            if start < stop and end > first and width > narrowest and height > lowest:
+                if start < point:
+                    first = max(first, min(end, point))
+                if end > point + 1:
+                    stop = min(stop, max(start, point + 1))
+        return first, stop
 
 
 class TooEarly(Exception):
@@ -101,13 +104,8 @@ class _Flank:
 
     def __init__(self, view: View, peak: Outline, way: int) -> None:
         points, size = view.points, peak.scale // SCALES[0]
-        self.peak, self.origin, self.way, self.size, self.sign = (
-            peak,
-            peak.apex,
-            way,
-            size,
-            1 if peak.height > 0 else -1,
-        )
+        self.peak, self.origin, self.way, self.size = peak, peak.apex, way, size
+        self.sign = 1 if peak.height > 0 else -1
         self.range = first, stop = view.around(peak.apex, min(32 * peak.scale, FARTHEST), peak)
         last = stop - 1 if way > 0 else first
         self.open = way > 0 and stop == view.now and not points.is_last(last)
@@ -116,7 +114,7 @@ class _Flank:
         count = (way * (last - start) + 1) // size
         trace = points.smooth[start - points.first :: way][: count * size or 1]
         means = trace.reshape(count, size).sum(axis=1) / size if count and size > 1 else trace
-        self.values: list[float] = (self.sign * means).tolist()
+        self.values: list[float] = (means if self.sign > 0 else -means).tolist()
         self.at, self.tangent, self.cut = min(_TOP, len(self.values) - 1), False, False
         self._lost = _LOST * view.noise
         self.nearest = _TOP
@@ -124,7 +122,8 @@ class _Flank:
 
     @property
     def point(self) -> int:
-        return min(max(self.origin + self.way * self.size * self.at, self.range[0]), self.range[1] - 1)
+        point, (first, stop) = self.origin + self.way * self.size * self.at, self.range
+        return first if point < first else point if point < stop else stop - 1
 
     @property
     def level(self) -> float:
@@ -139,20 +138,21 @@ class _Flank:
         values, start, last = self.values, self.at, len(self.values) - 1
         level, behind = self.sign * other.level, self.way * (self.origin - other.point) / self.size
         best, least, ended = last, math.inf, max(_TAIL * abs(self.peak.height), self._lost)
-        most = math.inf if self.nearest > _TOP else 0.0
+        most, nearly = math.inf if self.nearest > _TOP else 0.0, _NEARLY * abs(self.peak.height)
         for at in range(self.nearest, last):
             # The slope is taken over more points further out, where less of it stands out of the noise.
-            inner, outer = at - (at // 4 or 1), min(at + (at // 4 or 1), last)
-            line = self.drift(at) if other.cut else (values[at] - level) / max(at + behind, 1)
+            inner, outer, away = at - (at // 4 or 1), at + (at // 4 or 1), at + behind
+            outer = outer if outer < last else last
+            line = self.drift(at) if other.cut else (values[at] - level) / (away if away > 1 else 1)
             if (drop := ((values[inner] - values[outer]) / (outer - inner) + line) * at) <= ended:
                 best, least = at, 0.0
                 break
             # Near the apex the drop is small too, but still growing.
             if drop < least and 2 * drop < most:
                 best, least = at, drop
-            elif at > 2 * best + 4 or drop - 2 * least > _NEARLY * abs(self.peak.height) > least:
+            elif at > 2 * best + 4 or drop - 2 * least > nearly > least:
                 break
-            most = max(most, drop)
+            most = drop if drop > most else most
         # A tangent is final: coming back from it could go on for ever.
         self.nearest = max(best, 1) if not least else self.nearest
         self.at, self.tangent = best, not least or best >= last - 1

@@ -106,7 +106,7 @@ def usp_range(samples: Array, around_min: tuple[float, float], width_min: float)
 
 def _about_line(rows: Array) -> Array:
     size = rows.shape[1]
-    place = np.arange(size) - (size - 1) / 2
+    place = np.arange((1 - size) / 2, size / 2)
     about: Array = rows - rows.sum(axis=1, keepdims=True) / size
     about -= place * ((about * place).sum(axis=1, keepdims=True) * (12 / (size**3 - size)))
     return about

@@ -13,7 +13,7 @@ PER_WIDTH = 8
 _KERNEL = tuple(math.comb(6, tap) / 64 for tap in range(7))
 _HALF = len(_KERNEL) // 2
 # Rows of `Points._table`.
-_ROWS = _RAW, _DENOISED, _RECORDED, _SMOOTH, _TAKEN, _TAKEN_HEIGHT = range(6)
+_ROWS = _RAW, _DENOISED, _RECORDED, _SMOOTH, _TAKEN = range(5)
 
 
 class Points:
@@ -30,6 +30,8 @@ class Points:
         self.ended = False
         self.samples: Array = np.empty((3, 0))
         """Rows: time in minutes, raw, denoised."""
+        self.clusters: list[tuple[int, int, float, float]] = []
+        """Of each that has been taken out: its start and stop, and its highest peak's width and height."""
         self._origin_min = origin_min
         self._means: Array = np.empty((2, 0))  # of the points after `stop`, which cannot be smoothed yet
         self._before: Array | None = None  # the raw means of the points just before `stop`
@@ -49,9 +51,7 @@ class Points:
         self.smooth: Array = table[_SMOOTH]
         """Smoothed, less the peaks that have been taken out."""
         self.taken: Array = table[_TAKEN]
-        self.taken_height: Array = table[_TAKEN_HEIGHT]
-        """Where a baseline stands in for the trace: the width in points of its highest peak, and its
-        height."""
+        """1 where a baseline stands in for the trace."""
 
     def time_min(self, point: float) -> float:
         """Of a point's middle."""
@@ -108,7 +108,8 @@ class Points:
         """Puts a cluster's baseline in its place, which bares any wider peak that it rode on."""
         span = slice(start - self.first, start - self.first + len(line))
         self.raw[span] = self.smooth[span] = line
-        self._table[_TAKEN:, span.start + 1 : span.stop - 1] = [[width], [height]]
+        self.taken[span.start + 1 : span.stop - 1] = 1
+        self.clusters.append((start + 1, start + len(line) - 1, width, height))
         ends_min = self.time_min(start), self.time_min(start + len(line) - 1)
         begin, end = self.samples[0].searchsorted(ends_min)
         self.samples[2, begin:end] = np.interp(self.samples[0, begin:end], ends_min, (line[0], line[-1]))
@@ -116,6 +117,6 @@ class Points:
     def forget_before(self, point: int) -> None:
         if point > self.first:
             self._keep(self._table[:, point - self.first :])
-            self.first = point
+            self.first, self.clusters = point, [each for each in self.clusters if each[1] > point]
             count = min(max(int(self.samples[0].searchsorted(self.time_min(point - 1))) - 1, 0), self._summed)
             self.samples, self._summed = self.samples[:, count:], self._summed - count

@@ -82,7 +82,11 @@ def _rides_on(peak: Measured, wide: Measured) -> bool:
 
 
 def _components(
-    standards: Standards, run: Run, group: list[Measured], riders: list[Measured], hints_min: list[float] | None
+    standards: Standards,
+    run: Run,
+    group: list[Measured],
+    riders: list[Measured],
+    hints_min: list[float] | None,
 ) -> list[Component]:
     """With `hints_min` None, the one peak is taken to be one compound.
 

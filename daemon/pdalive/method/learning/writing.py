@@ -169,7 +169,7 @@ def _reason(choice: Choice, named: bool, internal: bool) -> str:
     tail = (
         " The line goes through zero, as the standards show no intercept." if "through_zero" in keys else ""
     )
-    tail += f" Weights of {keys['weights']} give its standards the best back-calculated accuracy." if "weights" in keys else ""
+    tail += f" Weights of {keys['weights']} suit its standards best." if "weights" in keys else ""
     return f"{head} {body}{tail}"
 
 
