@@ -25,8 +25,8 @@ NOTCH = 0.03
 _HALVING, _LONG_TAIL = 1.25, 0.015
 # Real peaks overlap as Gaussians of this many times their width do.
 _BROADER = 1.1
-# In half widths. A Gaussian is down to a millionth before this.
-_FAR = 6
+# In half widths. A Gaussian is down to a millionth here.
+_FAR = 4.5
 
 
 class Baseline(NamedTuple):
@@ -152,10 +152,10 @@ def _tails_at(values: list[float], valley: int, half: float, least: float) -> fl
     return max(near, 0.0) ** 2 / max(far - 4 * near, least / 2, near / 20)
 
 
-def parted(view: View, whole: Baseline, least: float) -> list[Baseline]:
-    """Parted wherever plain baseline shows beside one of its small peaks.
+def anchored(view: View, whole: Baseline, least: float) -> list[Baseline]:
+    """Split wherever plain baseline shows beside one of its small peaks.
 
-    A long line that is off by less than `least` passes every other test, and adds much to a small peak.
+    A long line that is off by about `least` passes every other test, and adds much to a small peak.
     """
     first, last = whole.left.point, whole.right.point
     over = whole.over(view.points)
@@ -174,7 +174,8 @@ def parted(view: View, whole: Baseline, least: float) -> list[Baseline]:
             anchors += (
                 end
                 for end, room in zip(own or (), (room_before, after), strict=False)
-                if room and end.flat and end.level - whole.at(end.point) > -least
+                if room and (end.flat or end.misfit(whole.slope) < 2 * view.noise)
+                if -least < end.level - whole.at(end.point) < 3 * least  # higher, it is a tail's ledge
                 if anchors[-1].point + end.reach < end.point < last - end.reach
             )
         group = []

@@ -1,8 +1,6 @@
 """Peaks with no baseline between them. A cluster grows from one peak, by its neighbours, until it meets
 baseline."""
 
-import math
-
 from pdalive.chemometrics.peaks.apexes import Candidate
 from pdalive.chemometrics.peaks.baselines import NOTCH, Baseline, carried
 from pdalive.chemometrics.peaks.dips import is_negative_peak
@@ -80,9 +78,7 @@ class Cluster:
         """The next peak or dip beyond one end, unless the trace goes on there as baseline."""
         end, own, points = (self.left, self.right)[side], self._peaks[-side], view.points
         slope = Baseline(self.left, self.right).slope
-        level = math.hypot(end.scatter, (end.slope - slope) * end.reach / 2) < LEVEL * abs(
-            self.tallest.height
-        )
+        level = end.misfit(slope) < LEVEL * abs(self.tallest.height)
         if end.cut or (end.flat and end.scatter < 2 * view.noise) or (level and own is not self.tallest):
             return None
         way, sign, width = 2 * side - 1, 1 if own.height > 0 else -1, max(own.width, self.tallest.width)

@@ -32,7 +32,8 @@ def is_negative_peak(view: View, apex: int, width: int, least: float) -> bool:
         best = int(errors.argmin())
         tilt, start = tilts.item(best), before.item(best // len(away))
         depth = mean.item(start) + tilt * (bottom - start) - trace.item(apex - first)
-        if depth < max((errors.item(best) - least / 5) / _LEVEL, least / 2):
+        # Noise alone makes an error of about a third of `least`.
+        if depth < max((errors.item(best) - least / 3) / _LEVEL, least / 2):
             return False
         line = mean.item(start) + tilt * (np.arange(len(trace)) - reach - start)
         # Its own round bottom must not count as level, so a wider dip is judged by longer stretches.

@@ -59,6 +59,10 @@ class Anchor(NamedTuple):
     def in_valley(self) -> bool:
         return self.scatter == math.inf and not self.cut
 
+    def misfit(self, slope: float) -> float:
+        """The RMS of the trace beyond it about a line of that slope."""
+        return math.hypot(self.scatter, (self.slope - slope) * self.reach / 2)
+
 
 class Outline(NamedTuple):
     """What is known of a peak before its baseline is."""

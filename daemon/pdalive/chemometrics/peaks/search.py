@@ -9,7 +9,7 @@ import heapq
 import numpy as np
 
 from pdalive.chemometrics.peaks.apexes import LAG, SCALES, Candidate, Scanner, height_now, lies_low, wander
-from pdalive.chemometrics.peaks.baselines import broken, parted
+from pdalive.chemometrics.peaks.baselines import anchored, broken
 from pdalive.chemometrics.peaks.clusters import Cluster
 from pdalive.chemometrics.peaks.integration import integrate
 from pdalive.chemometrics.peaks.limits import FARTHEST, RIDER, TooEarly, View, outline
@@ -155,7 +155,7 @@ class Search:
             least, width = cluster.least, cluster.tallest.width
             settled = cluster.lone and whole.left.flat and whole.right.flat
             for baseline, dips in list(broken(view, whole, least, width)):
-                pieces, parts = [baseline] if settled else parted(view, baseline, least), [(baseline, dips)]
+                pieces, parts = [baseline] if settled else anchored(view, baseline, least), [(baseline, dips)]
                 if pieces != [baseline]:
                     parts = [part for piece in pieces for part in broken(view, piece, least, width)]
                 for part in parts:
