@@ -280,3 +280,9 @@ def test_noise_a_slope_and_a_tail_leave_the_baseline_certain(height):
 def test_a_step_under_a_peak_is_flagged():
     (peak,) = find(gauss(300, 10) + 2 * np.tanh(T - 303) + noise(0.005))
     assert peak.baseline_uncertain
+
+
+def test_an_early_peak_takes_its_usp_noise_from_both_sides():
+    t, blank = T[:1000], noise(0.05)[:1000]
+    (peak,) = find(blank + gauss(52, 20, 8, t), t)
+    assert peak.snr_usp == pytest.approx(2 * 20 / np.ptp(blank[320:720]), rel=0.25)

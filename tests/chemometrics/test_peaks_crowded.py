@@ -73,3 +73,17 @@ def test_a_small_dip_at_a_peaks_foot_does_not_pull_its_baseline_down(depth, ahea
     clean = tailing(200, 2000, 1.2) - depth * tailing(200 - ahead_s, 2000, 1.2)
     peak = max(find(clean + noise(0.02, 3, 0.8)), key=lambda peak: peak.area)
     assert peak.area == pytest.approx(clean.clip(0).sum() / 10, rel=0.01)
+
+
+@pytest.mark.parametrize("shoulder", [0.12, 0.2, 0.28])
+def test_a_baseline_does_not_end_on_a_shoulder(shoulder):
+    raw = gauss(300, 100) + gauss(305.5, 100 * shoulder)
+    found = sum(peak.area for peak in find(raw + noise(0.005)))
+    assert found == pytest.approx(area(100 + 100 * shoulder), rel=0.01)
+
+
+@pytest.mark.parametrize("depth", [5, 30, 100])
+def test_a_dip_is_a_negative_peak_even_if_only_peaks_follow_it(depth):
+    raw = gauss(290, 100) - gauss(300, depth) + sum(gauss(at_s, 40) for at_s in range(312, 400, 9))
+    first, dip, *_ = find(raw + noise(0.01))
+    assert (first.area, dip.area) == pytest.approx((area(100), area(-depth)), rel=0.05)

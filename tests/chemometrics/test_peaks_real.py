@@ -136,7 +136,7 @@ def test_three_fused_peaks_on_one_wavelength_add_up_to_their_area_above_the_base
         assert found == pytest.approx(60 * (above @ np.gradient(time_min[inside])), rel=0.1), (number, nm)
 
 
-@pytest.mark.parametrize("nm", [215, 250, 257, 268])
+@pytest.mark.parametrize("nm", [215, 250, 257, 268, 279])
 def test_no_prominent_peak_of_a_crowded_well_is_cut_short_at_any_width(real_data, nm):
     """What stands above its higher valley is the least that a peak can be. SciPy finds that."""
     folder = real_data / "cyanation"
@@ -154,3 +154,10 @@ def test_no_prominent_peak_of_a_crowded_well_is_cut_short_at_any_width(real_data
             for top, least in zip(tops, seen["prominences"] * seen["widths"] * step_s, strict=True):
                 near = [p.area for p in peaks if 60 * abs(p.retention_min - time_min[top]) < width_s]
                 assert sum(near) > 0.9 * least, (path.name, width_s, time_min[top])
+
+
+@pytest.mark.parametrize("width_s", [1.3, 1.5, 1.7, 2.0])
+def test_the_valley_between_two_resolved_peaks_on_a_gradient_is_no_negative_peak(real_data, width_s):
+    run = read_run(real_data / "cyanation" / "educt_88.csv")
+    trace = run.frames.mau[:, np.abs(run.header.wavelengths_nm - 215).argmin()]
+    assert min(p.height for p in find_peaks(run.frames.time_min, trace, width_s) if p.retention_min > 3.3) > 0

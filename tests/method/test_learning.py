@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pdalive.frames import Frames
+from pdalive.method.learning.components import find_components
+from pdalive.method.learning.standards import Run, Standards
 from tests.validation import learning
 
 NM = np.arange(220, 320, 4)
@@ -101,3 +104,15 @@ def test_a_doubt_is_lifted_where_the_fit_finds_the_same_area(pdalive, real_data)
     pdalive("learn", real_data / "cyanation", "--out", "m.toml")
     text = Path("m.toml").read_text(encoding="utf-8")
     assert set(flags("correct = false")) ^ set(flags("")) == {"unknown_interferent"}
+
+
+def test_a_peak_on_a_hump_is_one_component_and_not_the_humps_too():
+    time_min = np.arange(2400) / 600
+    mau = np.random.default_rng(0).normal(0, 0.01, (len(time_min), len(NM)))
+    for at_min, sigma_s, height, nm in ((1.9, 1.2, 300, 245), (2.0, 15, 3, 285)):
+        profile = np.exp(-0.5 * (60 * (time_min - at_min) / sigma_s) ** 2)
+        mau += height * np.outer(profile, np.exp(-0.5 * ((NM - nm) / 18) ** 2))
+    run = Run("run", {"a": 1.0}, Frames(time_min, mau))
+    standards = Standards("list", ("a",), NM.astype(float), (run,), np.full(len(NM), 1 / len(NM)), 2.8)
+    tops = sorted(each.spectrum.max() for each in find_components(standards, run))
+    assert tops == pytest.approx([3, 300], rel=0.15)

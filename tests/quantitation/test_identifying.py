@@ -33,7 +33,7 @@ b = {{ retention_min = 1.5, unit = "mM" }}
 PAIR = TEXT.replace("b = { retention_min = 1.5,", 'b = { trace = "a", retention_min = 1.2,')
 
 
-def results(*peaks, text=TEXT, block=10_000):
+def run(*peaks, text=TEXT, block=10_000):
     time_min = np.arange(1500) / 600
     mau = np.random.default_rng(0).normal(0, 0.02, (len(time_min), len(NM)))
     for name, at_min, amount in peaks:
@@ -43,6 +43,11 @@ def results(*peaks, text=TEXT, block=10_000):
         pipeline.feed(frames[start : start + block])
     pipeline.finish()
     assert len(pipeline.peaks) == len({(peak.trace, peak.number) for peak in pipeline.peaks})
+    return pipeline
+
+
+def results(*peaks, **options):
+    pipeline = run(*peaks, **options)
     return pipeline.results.analytes
 
 
@@ -110,3 +115,11 @@ def test_the_starter_method_follows_real_peaks_that_have_moved(pdalive, real_dat
     )
     assert [r["retention_min"] for r in merged.values()] == pytest.approx([2.055, 2.10], abs=0.015)
     assert "not_detected" in caffeine["paracetamol"]["flags"]
+
+
+def test_a_learnt_method_tests_only_the_peaks_that_can_be_an_analytes():
+    text = TEXT + "[purity]\nall_peaks = false\n"
+    pipeline = run(("a", 1.2, 1), ("x", 0.3, 1), ("b", 1.5, 1), text=text)
+    assert "retention_shifted" in pipeline.results.analytes["a"].flags
+    early = [peak for peak in pipeline.peaks if peak.retention_min < 0.5]
+    assert early and all(peak.minor and "untested" in peak.flags for peak in early)

@@ -9,6 +9,7 @@ from tests.pages import REAL_DATA, ROOT, refuse_partial_page, table, write_table
 PAGE = ROOT / "docs" / "validation.md"
 MODULES = (
     "aldehydes",
+    "widths",
     "learning",
     "random_sequences",
     "papers",

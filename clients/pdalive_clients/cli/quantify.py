@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from pdalive_clients.cli import options, sequence_options
-from pdalive_clients.cli.output import print_json, stages
+from pdalive_clients.cli.output import print_json, say, stages
 
 
 @click.command()
@@ -64,7 +64,7 @@ def quantify(
             show_sequence(report)
     show_notices(report)
     for path in filter(None, [csv_path, xlsx, report_path]):
-        click.echo(f"Wrote {path}", err=as_json)
+        say(f"Wrote {path}", err=as_json)
     if any(notice.code in ("file_unreadable", "internal_error") for notice in report.notices) or not any(
         row.version for row in report.rows
     ):

@@ -37,13 +37,14 @@ def show_run(run: "Processed", as_json: bool) -> None:
             p.height,
             p.area,
             round(p.snr),
+            p.snr_usp and round(p.snr_usp),
             ", ".join(filter(None, [p.analyte, *p.flags])),
         )
         for p in shown
     ]
-    _section(("peak on", "min", "height", "area", "S/N", ""), rows)
+    _section(("peak on", "min", "height", "area", "S/N", "USP S/N", ""), rows)
     if hidden := len(run.peaks) - len(shown):
-        click.echo(f" and {hidden} that are small, weak or leaks, which --json lists")
+        click.echo(f" and {hidden} that are small, weak or not the trace's compound, which --json lists")
     _section(
         ("analyte", "area", "concentration", "95% interval", "unit", "flags"),
         [
@@ -75,7 +76,7 @@ def show_calibration(calibration: "Calibration", as_json: bool) -> None:
         "standard addition" * facts.standard_addition,
     ]
     title = f"{facts.analyte}, version {facts.version}: {', '.join(filter(None, kind))}"
-    click.secho(f"{title}, processing {facts.fingerprint}\n", bold=True)
+    click.secho(f"{printable(title)}, processing {facts.fingerprint}\n", bold=True)
     rows: list[tuple[Any, ...]] = [
         ("slope", facts.slope, facts.slope_se, _span(*facts.slope_interval or ())),
         ("intercept", facts.intercept, facts.intercept_se, _span(*facts.intercept_interval or ())),

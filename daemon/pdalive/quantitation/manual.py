@@ -9,7 +9,7 @@ import numpy as np
 from pdalive.chemometrics.peaks.figures import resolution, shape_of
 from pdalive.chemometrics.peaks.finder import PeakFinder
 from pdalive.chemometrics.peaks.measured import Measured
-from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS
+from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS, usp_range
 from pdalive.compiled import Manual
 from pdalive.frames import Array
 
@@ -71,6 +71,7 @@ def _integrated(samples: Array, limits: Manual, found: Sequence[Measured]) -> Me
     shape = shape_of(times, upright, top)
     nearest = min(found, key=lambda peak: abs(peak.retention_min - shape.retention_min), default=None)
     noise = nearest.noise if nearest else max(float(np.std(raw - denoised)), 1e-12)
+    spread = usp_range(samples, ends, shape.width_s / 60) if shape.width_s else None
     return Measured(
         retention_min=shape.retention_min,
         start_min=ends[0],
@@ -79,6 +80,7 @@ def _integrated(samples: Array, limits: Manual, found: Sequence[Measured]) -> Me
         area=30 * float(((net[1:] + net[:-1]) * np.diff(times)).sum()),
         noise=noise,
         snr=2 * shape.height / (RANGE_PER_RMS * noise),
+        snr_usp=spread and 2 * net.item(top) / spread,
         width_s=shape.width_s,
         symmetry=shape.symmetry,
         plates=shape.plates,

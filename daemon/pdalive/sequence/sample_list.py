@@ -38,3 +38,9 @@ class SampleList:
     """The analytes in the order of their columns, each with its unit. The internal standard is not one."""
     internal_standard: str | None = None
     other_columns: tuple[str, ...] = ()
+
+
+def run_names(file: str) -> set[str]:
+    """The names that the run of a list's `file` may have, casefolded."""
+    name = file.replace("\\", "/").rpartition("/")[2].casefold()
+    return {name, name.rpartition(".")[0]}

@@ -174,7 +174,7 @@ def anchored(view: View, whole: Baseline, least: float) -> list[Baseline]:
             anchors += (
                 end
                 for end, room in zip(own or (), (room_before, after), strict=False)
-                if room and (end.flat or end.misfit(whole.slope) < 2 * view.noise)
+                if room and end.flat
                 if -least < end.level - whole.at(end.point) < 3 * least  # higher, it is a tail's ledge
                 if anchors[-1].point + end.reach < end.point < last - end.reach
             )

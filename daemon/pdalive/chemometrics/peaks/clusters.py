@@ -23,7 +23,7 @@ _NEAR = 5
 _LONGEST = 20
 # An end is no end if it stands above both the other end and what follows, by this fraction of the tallest
 # peak and by far more than noise.
-_LEDGE = 0.3
+_LEDGE = 0.1
 
 
 class Cluster:
@@ -92,11 +92,7 @@ class Cluster:
         tilt = way * size * slope if ends_known else 0.0
         beyond = points.smooth[end.point - points.first :: way][:count:size].tolist()
         floor = max(min(beyond), (self.right, self.left)[side].level)
-        if (
-            sign > 0
-            and ends_known
-            and beyond[0] - floor > max(_LEDGE * abs(self.tallest.height), 6 * self.least)
-        ):
+        if sign > 0 and beyond[0] - floor > max(_LEDGE * abs(self.tallest.height), 6 * self.least):
             # The line climbs to a ledge, beyond which the trace comes down again: more of the cluster.
             down = next(at for at, value in enumerate(beyond) if 2 * value <= beyond[0] + floor)
             edge = beyond.index(top := max(beyond[: down or 1]))

@@ -90,14 +90,16 @@ def usp_range(samples: Array, around_min: tuple[float, float], width_min: float)
     """The h of USP <621>: the range of the recorded trace about its drift, over 5 widths beside a peak.
 
     `samples` has the rows time and raw. Of the stretches nearest to `around_min`, those with over twice the
-    range of the calmest hold other peaks, and the median of the rest is taken. None if there is no stretch.
+    range of the calmest hold other peaks, and the median of the rest is taken. Where neither side is so long,
+    both together make the 5 widths. None if they do not.
     """
     time_min, raw = samples[0], samples[1]
     before, after = time_min.searchsorted(around_min).tolist()
     size = max(math.ceil(_USP_WIDTHS * width_min * (len(raw) - 1) / (time_min[-1] - time_min[0])) + 1, 6)
     earlier, later = min(before // size, 4), min((len(raw) - after) // size, 4)
     if not earlier + later:
-        return None
+        sides = [_about_line(side[None])[0] for side in (raw[:before], raw[after:]) if len(side) > 2]
+        return (float(np.ptp(np.concatenate(sides))) or None) if sum(map(len, sides)) >= size else None
     stretches = np.concatenate([raw[before - earlier * size : before], raw[after : after + later * size]])
     about = _about_line(stretches.reshape(-1, size))
     ranges = sorted((about.max(axis=1) - about.min(axis=1)).tolist())

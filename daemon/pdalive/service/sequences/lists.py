@@ -12,7 +12,7 @@ from pathlib import Path
 from pdalive.batch.listed_method import in_methods_words
 from pdalive.errors import PdaliveError
 from pdalive.ingest.tail import Stamp, stamp_of
-from pdalive.sequence.sample_list import Role, SampleList
+from pdalive.sequence.sample_list import Role, SampleList, run_names
 from pdalive.settings.list_file import list_in, read_list
 from pdalive.store.sequences import Setup
 
@@ -151,12 +151,6 @@ class Lists:
             log.info("Sample list %s has %d rows", new.good.source, len(new.good.rows))
         if (new.good, new.fault) != (old.good, old.fault):
             self._on_change()
-
-
-def run_names(file: str) -> set[str]:
-    """The names that the run of a list's `file` may have, casefolded."""
-    name = file.replace("\\", "/").rpartition("/")[2].casefold()
-    return {name, name.rpartition(".")[0]}
 
 
 def _entry(listed: SampleList | None, base: str) -> _Entry:

@@ -5,7 +5,6 @@ import math
 import threading
 import time
 from collections.abc import Callable, Hashable, Sequence
-from copy import copy
 from functools import partial
 
 import msgspec
@@ -16,7 +15,6 @@ from pdalive.errors import PdaliveError, StoreError
 from pdalive.flags import is_doubt
 from pdalive.sequence.evaluation import Findings
 from pdalive.sequence.sample_list import Role
-from pdalive.service.sequences.lists import run_names
 from pdalive.service.sequences.shelf import Shelf, View
 from pdalive.store import Archive, Run, sequences
 from pdalive.store.analyses import VersionRecorder
@@ -213,14 +211,12 @@ class Revisions:
         runs = [each.run for each in placing.injections if each.listed and each.run]
         if not runs or not reporting.missing(placing):
             return []
-        if moved := moved_names(archive, placing.plan.folder):
-            placing = copy(placing)
-            placing.injections = [e for e in placing.injections if e.run or not moved & run_names(e.row.file)]
+        moved = moved_names(archive, placing.plan.folder)
         last_s = 10 * idle_s + _RUN_TIMES * max(run.duration_s for run in runs)
         if waits := [after_s - view.quiet_s for after_s in (idle_s, last_s) if after_s >= view.quiet_s]:
             self._due[placing.plan.folder] = time.monotonic() + waits[0]
         trailing = view.quiet_s > last_s and all(run.status != "running" for run in runs)
-        return reporting.missing(placing, trailing) if view.quiet_s > idle_s else []
+        return reporting.missing(placing, trailing, moved) if view.quiet_s > idle_s else []
 
     def _fault(self, code: str, folder: str, message: str | None) -> None:
         others = {key: each for key, each in self.faults.items() if key != (code, folder)}

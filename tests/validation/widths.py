@@ -1,0 +1,79 @@
+"""How far the areas of real, resolved peaks move with `peak_width_s`, and how many valleys pass for peaks."""
+
+import numpy as np
+from scipy import signal
+from scipy.ndimage import gaussian_filter1d
+
+from pdalive.chemometrics.peaks.finder import find_peaks
+from pdalive.formats import read_run
+
+# Runs of five instruments, with the width of their narrowest peaks in seconds.
+RUNS = {
+    "chromnav/*mix_003*.txt": 6.8,
+    "chromnav/*mix_005*.txt": 5.3,
+    "chromnav/*CAF*.txt": 4.3,
+    "aldehydes/*_3.csv": 1.4,
+    "cyanation/[eps]*_*.csv": 1.7,
+    "other-vendors/ba_1.D": 1.4,
+    "other-vendors/labsolutions*": 1.7,
+    "native/brown.D": 3.6,
+    "native/red.D": 2.6,
+    "native/teal.dx": 2.4,
+    "native/blue.raw": 4.3,
+}
+WAVELENGTHS_NM = (215, 230, 254, 280)
+
+
+def traces(real_data, runs=RUNS):
+    for pattern, width_s in runs.items():
+        for path in sorted(real_data.glob(pattern)):
+            if "yields" not in path.name:
+                run = read_run(path)
+                columns = {np.abs(run.header.wavelengths_nm - nm).argmin() for nm in WAVELENGTHS_NM}
+                yield from ((run.frames.time_min, run.frames.mau[:, c], width_s) for c in sorted(columns))
+
+
+def resolved(time_min, trace, width_s):
+    """By SciPy, the times of peaks of a fifth of the tallest or more, with a resolution of 1.5 or more."""
+    step_s = 60 * np.median(np.diff(time_min))
+    even = np.arange(time_min[0], time_min[-1], step_s / 60)
+    smooth = gaussian_filter1d(np.interp(even, time_min, trace), max(width_s / step_s / 10, 0.3))
+    tops, seen = signal.find_peaks(smooth, prominence=0, width=0, wlen=int(16 * width_s / step_s))
+    heights, widths = seen["prominences"], seen["widths"]
+    for top, height, width in zip(tops, heights, widths, strict=True):
+        reach = int(2.6 * width)
+        if height < heights.max() / 5 or not 0.6 < width * step_s / width_s < 4:
+            continue
+        near = (np.abs(tops - top) < 1.27 * (width + widths)) & (heights > 0.02 * height)
+        inside = near.sum() == 1 and 2 * reach <= top < len(smooth) - 2 * reach
+        if inside and abs(smooth[top - reach : top].min() - smooth[top : top + reach].min()) < height / 10:
+            yield even[top]
+
+
+def changes(real_data, runs=RUNS):
+    """For each resolved peak of an S/N of 100 or more and each way: the change, and whether it is doubted."""
+    for time_min, trace, width_s in traces(real_data, runs):
+        found = [find_peaks(time_min, trace, factor * width_s) for factor in (1, 0.8, 1.2)]
+        for at_min in resolved(time_min, trace, width_s):
+            own, *others = (min(peaks, key=lambda p: abs(p.retention_min - at_min)) for peaks in found)
+            for other in others if own.snr >= 100 else ():
+                yield abs(other.area / own.area - 1), own.baseline_uncertain or other.baseline_uncertain
+
+
+def figures(real_data, quick):
+    if real_data:
+        moved, doubted = np.transpose(
+            list(changes(real_data, dict(list(RUNS.items())[: 1 if quick else None])))
+        )
+        yield (
+            "real",
+            "Areas of resolved peaks: change with 20% of `peak_width_s`",
+            (f"median {np.median(moved):.1%} of {len(moved)}"),
+        )
+        for limit in (0.02, 0.05):
+            over = moved > limit
+            yield (
+                "real",
+                f"Changes over {limit:.0%}",
+                f"{over.sum()}, of which {doubted[over].sum():.0f} have a doubt",
+            )
