@@ -45,6 +45,8 @@ def main(args: list[str]) -> int:
     with setup_lock():
         prepare({command} & {"test", "lint"})
     if command == "test":
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # hundreds of daemons start, and each would compile
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already run in several processes
         # Paths are the caller's if any is named; otherwise pytest must start here to find its settings.
         names_a_path = any(arg and os.path.exists(arg.split("::")[0]) for arg in rest)
         return call([PYTHON, "-m", "pytest", *(rest or PARALLEL)], None if names_a_path else ROOT)

@@ -107,5 +107,8 @@ class Samples:
 
     def since(self, index: int) -> "Samples":
         """The samples from `index` of the run on."""
-        skip = min(max(index - self.start, 0), len(self))
-        return Samples(self.start + skip, self.time_min[skip:], self.values[skip:])
+        return self.part(min(max(index - self.start, 0), len(self)), len(self))
+
+    def part(self, first: int, stop: int) -> "Samples":
+        """Of its own rows."""
+        return Samples(self.start + first, self.time_min[first:stop], self.values[first:stop])

@@ -23,15 +23,22 @@ class Background:
         known_min, blank = self._blank_min, self._blank
         if known_min is None or blank is None or not len(time_min):
             return self._offsets
-        if self._from_min <= time_min.item(0) and time_min.item(-1) < self._to_min:
-            return self._level + self._slope * (time_min[:, None] - self._from_min)
+        if len(time_min) == 1:
+            return self._at_one(time_min.item(0), known_min, blank)
         place = known_min.searchsorted(time_min, "right")
         # Not `take`, which would copy a whole blank that is stored by trace.
         before, after = np.maximum(place - 1, 0), np.minimum(place, len(known_min) - 1)
-        from_min, to_min, level = known_min[before], known_min[after], blank[before]
-        slope = (blank[after] - level) / (to_min - from_min + 1e-300)[:, None]
-        level = level + self._offsets
-        self._from_min, self._to_min = from_min.item(-1), to_min.item(-1)
-        self._level, self._slope = level[-1].copy(), slope[-1].copy()
-        values: Array = level + slope * (time_min - from_min)[:, None]
+        from_min, level = known_min[before], blank[before]
+        slope = (blank[after] - level) / (known_min[after] - from_min + 1e-300)[:, None]
+        values: Array = level + self._offsets + slope * (time_min - from_min)[:, None]
         return values
+
+    def _at_one(self, time_min: float, known_min: Array, blank: Array) -> Array:
+        """The same sums for a live frame, with far fewer calls."""
+        if not self._from_min <= time_min < self._to_min:
+            place = int(known_min.searchsorted(time_min, "right"))
+            before, after = max(place - 1, 0), min(place, len(known_min) - 1)
+            self._from_min, self._to_min = known_min.item(before), known_min.item(after)
+            self._slope = (blank[after] - blank[before]) / (self._to_min - self._from_min + 1e-300)
+            self._level = blank[before] + self._offsets
+        return self._level + self._slope * (time_min - self._from_min)

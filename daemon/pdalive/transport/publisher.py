@@ -55,15 +55,22 @@ class Publisher:
     def samples(
         self, kind: type[TraceRaw | TraceDenoised], run: str, names: Sequence[str], samples: Samples
     ) -> None:
-        for rows in _pieces(len(samples), _NUMBER_BYTES * (1 + len(names))):
-            piece = Samples(samples.start + rows.start, samples.time_min[rows], samples.values[rows])
+        count, most = len(samples.time_min), _rows_a_message(1 + len(names), 0)
+        for at in range(0, count, most):
+            piece = samples if count <= most else samples.part(at, at + most)
             self.send(trace_block(kind, self.instrument, run, names, piece))
 
     def frames(self, run: str, start: int, frames: Frames) -> None:
-        for rows in _pieces(len(frames), _NUMBER_BYTES + 4 * frames.mau.shape[1]):
-            self.send(*frame_block(self.instrument, run, start + rows.start, frames[rows]))
+        (count, width) = frames.mau.shape
+        most = _rows_a_message(1, width)
+        for at in range(0, count, most):
+            self.send(
+                *frame_block(
+                    self.instrument, run, start + at, frames if count <= most else frames[at : at + most]
+                )
+            )
 
 
-def _pieces(rows: int, row_bytes: int) -> list[slice]:
-    most = max(_MESSAGE_BYTES // row_bytes, 1)
-    return [slice(start, start + most) for start in range(0, rows, most)]
+def _rows_a_message(numbers: int, floats: int) -> int:
+    """For rows of so many numbers in JSON, and so many binary floats."""
+    return _MESSAGE_BYTES // (_NUMBER_BYTES * numbers + 4 * floats) or 1
