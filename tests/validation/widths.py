@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 from pdalive.chemometrics.peaks.finder import find_peaks
 from pdalive.formats import read_run
 
-# Runs of five instruments, with the width of their narrowest peaks in seconds.
+# Runs of several instruments, with the width of their narrowest peaks in seconds.
 RUNS = {
     "chromnav/*mix_003*.txt": 6.8,
     "chromnav/*mix_005*.txt": 5.3,
