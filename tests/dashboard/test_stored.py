@@ -1,6 +1,7 @@
 """Runs, downloads and calibrations, on five runs whose peaks are in known proportions."""
 
 import csv
+import os
 import re
 
 import numpy as np
@@ -20,6 +21,9 @@ def stored(tmp_path_factory):
     for seed, (name, amount) in enumerate(AMOUNTS.items()):
         folder = lab.folder if name.startswith("std") else lab.incoming
         append(folder / f"{name}.txt", export(amount * counts(600, seed)))
+    # Files that are written within one tick of the clock would have no order.
+    written_ns = (lab.incoming / "sample_over.txt").stat().st_mtime_ns
+    os.utime(lab.incoming / "sample_in.txt", ns=(written_ns - 2 * 10**9,) * 2)
     table = "".join(f"std_{amount}.txt,dye,{amount}\n" for amount in (1, 2, 4))
     (lab.folder / "standards.csv").write_text(f"file,analyte,concentration\n{table}")
     try:
@@ -39,9 +43,8 @@ def saved(page, link):
 
 
 def test_an_idle_daemon_shows_its_last_run_and_a_flag_goes_wherever_its_concentration_does(stored, page):
-    lab, url = stored
-    page.goto(url)
-    expect(page.locator("h1")).to_have_text(lab.runs()[-1][0])
+    page.goto(stored[1])
+    expect(page.locator("h1")).to_have_text("sample_over")
     flagged = re.compile(r"(5\.9\d\d|6\.0\d\d) mM.*outside the calibrated range")
     page.get_by_role("link", name="Runs").click()
     expect(page.get_by_role("row", name="sample_over")).to_contain_text(flagged)

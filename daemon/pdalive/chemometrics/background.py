@@ -41,4 +41,4 @@ class Background:
             self._from_min, self._to_min = known_min.item(before), known_min.item(after)
             self._slope = (blank[after] - blank[before]) / (self._to_min - self._from_min + 1e-300)
             self._level = blank[before] + self._offsets
-        return self._level + self._slope * (time_min - self._from_min)
+        return (self._level + self._slope * (time_min - self._from_min))[None]
