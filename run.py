@@ -22,8 +22,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 OLDEST_PYTHON = (3, 11)
-# Many tests wait on a daemon, so it takes four processes to keep two cores busy.
-PARALLEL = ["-n", "4", "--dist", "worksteal"]
+# Many tests wait on a daemon, so it takes five processes to keep two cores busy.
+PARALLEL = ["-n", "5", "--dist", "worksteal"]
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
