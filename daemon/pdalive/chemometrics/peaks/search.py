@@ -178,7 +178,8 @@ class Search:
             else:
                 rides = RIDER * each.scale <= seed.scale and left.point < each.point < right.point
                 first = rides and abs(self._height(each)) > abs(seed.height)
-            turns += [each.point + _ENDED * each.scale] * first
+            if first:
+                turns.append(each.point + _ENDED * each.scale)
         return max(*turns, self._clock) + STEP if turns else 0
 
     def _height(self, candidate: Candidate) -> float:

@@ -64,7 +64,7 @@ def find_components(standards: Standards, run: Run, hints_min: Sequence[float] =
     found, count = [], len(run.amounts)
     for rank, group in enumerate(groups):
         hints = [at for at in hints_min if group[0].start_min <= at <= group[-1].end_min]
-        riders = [p for p in peaks if any(p is not own and _rides_on(p, own) for own in group)]
+        riders = [p for p in peaks if any(_rides_on(p, own) for own in group)]
         # Fitting is slow, and analytes are among the larger peaks of their standards.
         if hints or (rank < 2 * count + 2 and _area(group) > _MINOR * _area(groups[: count or 1][-1])):
             found += _components(standards, run, group, riders, hints)
