@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.chemometrics.traces import WIDTH_S, area, find, gauss, noise, tailing
+from tests.chemometrics.traces import WIDTH_S, T, area, find, gauss, noise, tailing
 
 
 def train(count, apart, lead, widths, rms):
@@ -87,3 +87,14 @@ def test_a_dip_is_a_negative_peak_even_if_only_peaks_follow_it(depth):
     raw = gauss(290, 100) - gauss(300, depth) + sum(gauss(at_s, 40) for at_s in range(312, 400, 9))
     first, dip, *_ = find(raw + noise(0.01))
     assert (first.area, dip.area) == pytest.approx((area(100), area(-depth)), rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_fused_peaks_of_any_size_on_a_slope_keep_their_total_area(seed):
+    rng = np.random.default_rng(seed)
+    times_s = 300 + WIDTH_S * np.cumsum(rng.uniform(0.8, 2.2, rng.integers(2, 6)))
+    amounts, tail = 1000 * 10 ** rng.uniform(-1, 0, len(times_s)), rng.choice([0.1, 0.7, 1.5])
+    clean = sum(tailing(at_s, amount, tail) for at_s, amount in zip(times_s, amounts, strict=True))
+    peaks = find(clean - 0.3 * T + noise(0.05, seed))
+    right = sum(peak.area for peak in peaks) == pytest.approx(amounts.sum(), rel=0.02)
+    assert right or any(peak.baseline_uncertain for peak in peaks)

@@ -161,3 +161,17 @@ def test_the_valley_between_two_resolved_peaks_on_a_gradient_is_no_negative_peak
     run = read_run(real_data / "cyanation" / "educt_88.csv")
     trace = run.frames.mau[:, np.abs(run.header.wavelengths_nm - 215).argmin()]
     assert min(p.height for p in find_peaks(run.frames.time_min, trace, width_s) if p.retention_min > 3.3) > 0
+
+
+@pytest.mark.parametrize("nm", [230, 254, 280])
+@pytest.mark.parametrize(("name", "width_s"), [("mix_003", 6.8), ("mix_005", 5.3)])
+def test_resolved_peaks_behind_a_solvent_dip_keep_their_areas_at_any_width(real_data, name, width_s, nm):
+    run = read_run(next((real_data / "chromnav").glob(f"*{name} (PDA).txt")))
+    trace = run.frames.mau[:, np.abs(run.header.wavelengths_nm - nm).argmin()]
+
+    def areas(factor):
+        peaks = find_peaks(run.frames.time_min, trace, factor * width_s)
+        return sorted(peak.area for peak in peaks if 1.6 < peak.retention_min < 3.4)[-2:]
+
+    for factor in (0.8, 0.99, 1.01, 1.2):
+        assert areas(factor) == pytest.approx(areas(1), rel=0.02)

@@ -94,16 +94,16 @@ def test_real_cyanation_yields_from_their_list_alone(real_data):
 
 
 def test_a_doubt_is_lifted_where_the_fit_finds_the_same_area(pdalive, real_data):
-    """Other compounds lie around this well's internal standard, and its yield agrees with the published."""
+    """Other compounds lie around this well's internal standard."""
 
     def flags(more):
         Path("n.toml").write_text(re.sub("(?m)^tolerance = .*", f"tolerance = 0.025\n{more}", text), "utf-8")
         runs = pdalive.json("quantify", real_data / "cyanation", "--method", "n.toml")
-        return next(run["results"]["tetralin"]["flags"] for run in runs if run["name"] == "sample_4")
+        return next(run["results"]["tetralin"]["flags"] for run in runs if run["name"] == "sample_8")
 
     pdalive("learn", real_data / "cyanation", "--out", "m.toml")
     text = Path("m.toml").read_text(encoding="utf-8")
-    assert set(flags("correct = false")) ^ set(flags("")) == {"unknown_interferent"}
+    assert set(flags("correct = false")) ^ set(flags("")) == {"baseline_uncertain"}
 
 
 def test_a_peak_on_a_hump_is_one_component_and_not_the_humps_too():

@@ -112,7 +112,8 @@ def _judged(
         # A large interferent with nearly the analyte's profile leaves the area open, without moving the fit.
         # The test of the spectra can miss it beside a far larger compound that the trace removes.
         peak = cluster.members[index].peak
-        open_ = math.hypot(change, error) > _WRONG * area and ((peak and peak.unexplained) or 0.0) > _WRONG
+        unexplained = (peak and peak.unexplained) or 0.0
+        open_ = math.hypot(change, error) > _WRONG * area and unexplained > _WRONG / 2
         under: tuple[Interferent, ...] = ()
         if len(stretch.residual.profiles) and (moved or (exact if doubted else open_)):
             if found is None:

@@ -87,8 +87,10 @@ def test_a_peak_that_looks_like_baseline_gets_a_warning():
 
 
 def test_a_real_ripple_on_a_tail_is_not_taken_for_a_part_of_the_main_peak(real_data):
-    with pytest.raises(SettingsError, match=r"has no peak at 2\.64 min"):
-        pair_method(read_run(real_data / "chromnav" / ONE_PEAK), (Pick("a", 2.08), Pick("b", 2.64)))
+    run = read_run(real_data / "chromnav" / ONE_PEAK)
+    method = pair_method(run, (Pick("a", 2.08), Pick("b", 2.64))).method
+    assert [each.retention_min for each in method.analytes] == pytest.approx([2.08, 2.66], abs=0.03)
+    assert "is only 2 mAU high" in method.text
 
 
 def test_held_spectrum_reads_its_height_and_held_background_nothing(tmp_path):

@@ -69,13 +69,13 @@ def height_now(points: Points, candidate: Candidate, now: int) -> float:
     return float(max(min(bends), 0.0) if candidate.height > 0 else min(max(bends), 0.0))
 
 
-def lies_low(points: Points, dip: Candidate, now: int, depth: float) -> bool:
-    """Whether it lies `depth` under the median of the trace around it. A mere valley does not."""
-    reach = min(7 * dip.scale, dip.point, now - 1 - dip.point, 2 * LAG)
-    at, stride, smooth = dip.point - points.first, max(dip.scale // 2, 1), points.smooth
+def lies_low(points: Points, point: int, scale: int, now: int, depth: float) -> bool:
+    """Whether a dip lies `depth` under the median of the trace around it. A mere valley does not."""
+    reach = min(7 * scale, point, now - 1 - point, 2 * LAG)
+    at, stride, smooth = point - points.first, max(scale // 2, 1), points.smooth
     # Means of two points as far to either side, so that drift does not count.
     around = sorted((smooth[at - reach : at + 1 : stride] + smooth[at : at + reach + 1][::-stride]).tolist())
-    return bool(around[2 * len(around) // 5] / 2 - smooth.item(at) > depth) or reach < 2 * dip.scale
+    return bool(around[2 * len(around) // 5] / 2 - smooth.item(at) > depth) or reach < 2 * scale
 
 
 def wander(points: Points, candidate: Candidate, now: int, noise: float) -> float:

@@ -1,191 +1,236 @@
 """The straight baselines under a cluster of peaks.
 
-A baseline runs from the first peak's start to the last one's end, and peaks on it are split by perpendicular
-drops. It is broken where it would cut through the trace, and at a valley that stands higher above it than its
-peaks' overlap explains, as on a hump. There it goes from valley to valley.
+The baseline lies under the trace, and no further under it than the peaks' envelopes explain. It is the
+shortest way between those two bounds: a taut string (Davies and Kovac, doi:10.1214/aos/996986501). So it
+passes under valleys that overlap explains, and climbs with a hump. It moves only a little when the bounds do,
+so an area does not jump with the noise, a setting or a faint neighbour.
 """
 
 import math
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from pdalive.chemometrics.peaks.dips import is_negative_peak
-from pdalive.chemometrics.peaks.limits import LEVEL, Anchor, Outline, View, outer_limits, outline_at
-from pdalive.chemometrics.peaks.points import Points
+from pdalive.chemometrics.peaks.outlines import Outline
+from pdalive.chemometrics.peaks.points import View
 from pdalive.frames import Array
 
-NOTCH = 0.03
-"""A valley of less than this fraction of the apex beside it is a notch in one peak."""
+STRETCH = 1.25
+"""So many widths of a trace must be straight to show its baseline."""
 
-# No peak falls more slowly than by half in this many of its half widths, but for a long tail of this fraction
-# of its height. That allows for Gaussians down to a resolution of 0.75, and for any exponential tail.
-_HALVING, _LONG_TAIL = 1.25, 0.015
-# Real peaks overlap as Gaussians of this many times their width do.
-_BROADER = 1.1
-# In half widths. A Gaussian is down to a millionth here.
-_FAR = 4.5
+# In widths: noise is averaged this far to either side, and bumps are cut off twice as far.
+_CALMED = 0.75
+# In units of the noise: what is left of it after that, and the largest change that averaging may make.
+_SLACK, _LARGEST = 1.2, 5
+# What keeps this close to the line, on average, is plain baseline.
+_PLAIN = 3
+# An error of the baseline of this fraction of a peak's height moves its area by under 1%.
+_LEVEL = 2e-3
+# In decays: a flank that the run's start or end cuts sooner has lost some of its area.
+_CUT = 4.5
+
+
+class Anchor(NamedTuple):
+    """An end of a baseline."""
+
+    point: int
+    level: float
+    slope: float = 0.0
+    """Of the trace beyond it, per point."""
+    scatter: float = math.inf
+    """The RMS of that stretch about its line; infinite where there is no such stretch."""
+    reach: int = 1
+    """Half the stretch's length in points."""
+    rise: float = 0.0
+    """In a valley, or where it is cut: how far from its level the baseline could as well lie."""
+    cut: bool = False
+    """The run starts or ends here, on a peak's flank."""
+
+    @property
+    def in_valley(self) -> bool:
+        return self.scatter == math.inf and not self.cut
 
 
 class Baseline(NamedTuple):
     left: Anchor
     right: Anchor
+    peaks: list[Outline]
 
     @property
     def slope(self) -> float:
         return (self.right.level - self.left.level) / (self.right.point - self.left.point)
 
-    def at(self, point: float) -> float:
+    def at(self, point: int) -> float:
         return self.left.level + self.slope * (point - self.left.point)
 
     def line(self) -> Array:
         return self.left.level + self.slope * np.arange(self.right.point - self.left.point + 1)
 
-    def over(self, points: Points) -> Array:
-        """The smoothed trace less this line, from one end to the other."""
-        return (
-            points.smooth[self.left.point - points.first : self.right.point + 1 - points.first] - self.line()
+
+class _Bounds(NamedTuple):
+    """Each has a value for every point of the cluster."""
+
+    low: Array
+    high: Array
+    calm: Array
+    """The trace with less noise."""
+    mean: Array
+    """Its moving average, over peaks too."""
+
+
+def baselines(view: View, peaks: list[Outline]) -> list[Baseline]:
+    """`peaks` are in order, and so are these."""
+    if not (peaks := [peak for peak in peaks if view.since < peak.apex < view.now - 1]):
+        return []
+    tallest = max(peaks, key=lambda peak: abs(peak.height))
+    reach = round(_CALMED * tallest.width)
+    first = max(min(peak.start for peak in peaks) - reach, view.since)
+    last = min(max(peak.end for peak in peaks) + reach, view.now - 1)
+    low, high, calm, _ = bounds = _bounds(view, first, last + 1, reach, tallest.height > 0)
+    room = _room(peaks, first, last + 1)
+    low -= room[0]
+    high += room[1]
+    front, tail = peaks[0].front, peaks[-1].tail
+    at_start = first == 0 and peaks[0].apex < front.half + _CUT * front.decay
+    at_end = view.points.is_last(last) and last - peaks[-1].apex < tail.half + _CUT * tail.decay
+    ends = [
+        Anchor(point, level, rise=math.inf if cut else 0.0, cut=cut)
+        for point, level, cut in zip(
+            (first, last), (calm.item(0), calm.item(-1)), (at_start, at_end), strict=True
         )
+    ]
+    if at_start != at_end:
+        side = int(at_end)
+        ends[side] = _carried(view, ends, side, peaks[-side], (low.item(-side), high.item(-side)))
+    pieces = _taut(view, bounds, Baseline(ends[0], ends[1], peaks))
+    valleys = [first, *(_valley(view, *pair) for pair in pairwise(pieces)), last]
+    found = (
+        Baseline(_end(view, piece, 0, left, ends[0]), _end(view, piece, 1, right, ends[1]), piece.peaks)
+        for piece, (left, right) in zip(pieces, pairwise(valleys), strict=False)
+    )
+    return [each for each in found if each.left.point < each.right.point]
 
 
-def carried(left: Anchor, right: Anchor, heights: tuple[float, float]) -> Baseline:
-    """Under an outer peak that the run's start or end cuts, the baseline goes on as it was on the other
-    side."""
-    ends = [left, right]
-    for side, (edge, other) in enumerate(((left, right), (right, left))):
-        # Its slope is known from a short stretch only, so it counts only where it leads towards the trace.
-        sign = math.copysign(1, heights[side])
-        lead = other.slope * (edge.point - other.point)
-        level = other.level + sign * max(sign * lead, 0.0)
-        if edge.cut and other.flat and sign * (edge.level - level) > 0:
-            ends[side] = Anchor(edge.point, level, rise=abs(lead), flat=True, cut=True)
-    return Baseline(*ends)
+def _bounds(view: View, first: int, stop: int, reach: int, upright: bool) -> _Bounds:
+    """As if there were no peaks."""
+    start, end = max(first - 3 * reach, view.since), min(stop + 3 * reach, view.now)
+    trace, own, slack = view.smooth(start, end), slice(first - start, stop - start), _SLACK * view.noise
+    sums, size, mean = (trace - trace.item(0)).cumsum(), 2 * reach + 1, trace.copy()
+    mean[reach + 1 : -reach] = (sums[size:] - sums[:-size]) / size + trace.item(0)
+    # Noise is averaged away. What stands well out of it stays as it is.
+    square = np.square((mean - trace) / (_LARGEST * view.noise))
+    calm = trace + (mean - trace) / (1 + square * square)
+    # A bump that is too faint to be known as a peak is no baseline either.
+    outer = np.minimum if upright else np.maximum
+    bare = outer(calm, trace)
+    for away in (reach, 2 * reach):
+        outer(bare[away:-away], (calm[2 * away :] + calm[: -2 * away]) / 2, out=bare[away:-away])
+    low, high = (bare, calm) if upright else (calm, bare)
+    return _Bounds(low[own] - slack, high[own] + slack, calm[own], mean[own])
 
 
-def broken(view: View, whole: Baseline, least: float, width: int) -> Iterator[tuple[Baseline, list[int]]]:
-    """In order, each with the apexes of its negative peaks. `least` is the height that noise does not
-    reach."""
-    points = view.points
-    waiting, smooth = [whole], points.smooth
+def _room(peaks: list[Outline], first: int, stop: int) -> Array:
+    """Shape (2, points): the most that the peaks add together, and that the dips take away."""
+    total, most = np.zeros((2, 2, stop - first))
+    for peak in peaks:
+        start, end = max(peak.start, first), min(peak.end, stop)
+        flanks = peak.front.envelope(1, peak.apex - start + 1)[::-1], peak.tail.envelope(0, end - peak.apex)
+        own, envelope = (int(peak.height < 0), slice(start - first, end - first)), np.concatenate(flanks)
+        envelope *= abs(peak.height)
+        total[own] += envelope
+        np.maximum(most[own], envelope, out=most[own])
+    # Envelopes are ample, so a crowd of ripples must not add up to a peak.
+    room: Array = np.minimum(total, 2 * most)
+    return room
+
+
+def _carried(view: View, ends: list[Anchor], side: int, peak: Outline, bounds: tuple[float, float]) -> Anchor:
+    """Under a peak that the run's start or end cuts, the baseline goes on as it was on the other side."""
+    edge, other = ends[side], _beside(view, ends[1 - side].point, ends[1 - side].level, 1 - side, peak)
+    # Its slope is known from a short stretch only, so it counts only where it leads towards the trace.
+    sign, lead = math.copysign(1, peak.height), other.slope * (edge.point - other.point)
+    level = other.level + sign * max(sign * lead, 0.0)
+    if other.scatter > max(2 * view.noise, _LEVEL * abs(peak.height)) or sign * (edge.level - level) <= 0:
+        return edge
+    kept = min(max(level, bounds[0]), bounds[1])
+    return Anchor(edge.point, kept, rise=abs(lead) + abs(kept - level), cut=True)
+
+
+def _taut(view: View, bounds: _Bounds, whole: Baseline) -> list[Baseline]:
+    """Those straight pieces of the shortest way between the bounds that have peaks."""
+    low, high, _, mean = bounds
+    origin, steps, found, waiting = whole.left.point, np.arange(len(low)), [], [whole]
     while waiting:
-        baseline, dips = waiting.pop(), []
-        first, over = baseline.left.point, baseline.over(points)
-        while (found := _break(over, least, width)) and over[at := found[0]] < 0:
-            if not is_negative_peak(view, first + at, width, least):
-                break
-            above = np.flatnonzero(over >= 0)
-            cut = int(above.searchsorted(at))
-            over[above[cut - 1] if cut else 0 : above[cut] if cut < len(above) else None] = 0
-            dips.append(first + at)
-        if found is None:
-            yield baseline, dips
+        left, right, peaks = piece = waiting.pop()
+        line = left.level + piece.slope * steps[1 : right.point - left.point]
+        inner = slice(left.point + 1 - origin, right.point - origin)
+        over = line - high[inner]
+        beyond = np.maximum(over, low[inner] - line)
+        # Where a bound is overstepped furthest, the string touches it.
+        at = int(beyond.argmax())
+        if beyond.item(at) > (view.noise + _LEVEL * min(abs(peak.height) for peak in peaks)) / 10:
+            corner = Anchor(left.point + 1 + at, (high if over.item(at) > 0 else low).item(inner.start + at))
+        elif plain := _plain(view, piece, mean[inner], line):
+            corner = plain
+        else:
+            found.append(piece)
             continue
-        step, here = min(max(width // 3, 1), at, len(over) - 1 - at), first + at - points.first
-        rise = max((smooth.item(here - step) + smooth.item(here + step)) / 2 - smooth.item(here), 0.0)
-        valley = Anchor(first + at, smooth.item(here) - found[1], rise=rise + max(found[1], 0.0))
-        waiting += Baseline(valley, baseline.right), Baseline(baseline.left, valley)
+        for start, end in ((corner, right), (left, corner)):
+            if own := [peak for peak in peaks if start.point < peak.apex < end.point]:
+                waiting.append(Baseline(start, end, own))
+    return found
 
 
-def apexes_and_valleys(upright: Array, values: list[float], least: float) -> tuple[list[int], list[int]]:
-    """The maxima of `least` or more that real valleys separate, and those valleys. `values` is `upright`."""
-    inner = upright[1:-1]
-    maxima = np.nonzero((inner > upright[:-2]) & (inner >= upright[2:]) & (inner >= least))[0] + 1
-    kept: list[int] = []
-    for apex in maxima.tolist():
-        while kept:
-            lower = min(values[kept[-1]], values[apex])
-            if lower - max(min(values[kept[-1] : apex]), 0) >= max(0.7 * least, NOTCH * lower):
-                break
-            other = kept.pop()
-            if values[other] >= values[apex]:
-                apex = other
-        kept.append(apex)
-    return kept, [values.index(min(values[a:b]), a) for a, b in pairwise(kept)]
+def _plain(view: View, piece: Baseline, mean: Array, line: Array) -> Anchor | None:
+    """Where plain baseline shows between two of its peaks: it is a better guide than the far ends."""
+    for one, other in pairwise(piece.peaks):
+        own = slice(one.apex - piece.left.point, other.apex - piece.left.point - 1)
+        if one.height * other.height > 0 and own.start < own.stop:
+            over = mean[own] - line[own] if one.height > 0 else line[own] - mean[own]
+            if abs(over.item(at := int(over.argmin()))) < _PLAIN * view.noise:
+                point, reach = one.apex + 1 + at, min(min(one.width, other.width) // 3, at + 1)
+                return Anchor(point, float(view.smooth(point - reach, point + reach + 1).mean()))
+    return None
 
 
-def _break(over: Array, least: float, width: int) -> tuple[int, float] | None:
-    """Where a baseline must be broken, and how far under the trace. That lies `over` it."""
-    if len(over) < 3:
-        return None
-    highest, lowest = float(over.max()), int(over[1:-1].argmin()) + 1
-    beside = over[max(lowest - 3 * width, 0) : lowest + 3 * width]
-    if over[lowest] < -max(least / 2, LEVEL * beside.max()):
-        # The deepest of the noise lies under its middle, which the lower points around it show.
-        return lowest, max(over.item(lowest) - np.sort(beside).item(len(beside) // 4), -least / 3)
-    if highest < least:
-        return None
-    values = over.tolist()
-    apexes, valleys = apexes_and_valleys(over, values, least)
-    if not valleys:
-        return None
-    halves = [
-        max(_half_way(values, apex, first), _half_way(values, apex, last))
-        for apex, (first, last) in zip(apexes, pairwise([0, *valleys, len(values) - 1]), strict=True)
-    ]
-    heights = over[apexes]
-    distances = np.abs(np.subtract.outer(valleys, apexes))
-    slowest = (heights * 0.5 ** (distances / (_HALVING * np.array(halves)))).sum(axis=1)
-    shown = [
-        _tails_at(values, at, min(pair), least) for at, pair in zip(valleys, pairwise(halves), strict=True)
-    ]
-    # Near their tops peaks are round, and their bend shows no tails: there they overlap as Gaussians do.
-    # On a hump a half width is partly the hump's, so none counts as more than the cluster's whole width.
-    own = _BROADER * np.minimum(halves, width)
-    gaussian = (heights * 0.5 ** ((distances / own) ** 2)).sum(axis=1)
-    overlap = np.minimum(slowest, np.maximum(2 * np.array(shown), gaussian))
-    overlap += _LONG_TAIL * np.maximum(heights[1:], heights[:-1])
-    excess = over[valleys] / (overlap + least / 2)
-    worst = int(excess.argmax())
-    # From all of its height to none of it by degrees, so that no area jumps with a valley's height.
-    depth = values[valleys[worst]] * max(2 / excess[worst] - 1, 0.0) if excess[worst] > 1 else None
-    return None if depth is None else (valleys[worst], float(depth))
+def _valley(view: View, before: Baseline, after: Baseline) -> int:
+    """Where the peaks of two pieces part."""
+    one, other = before.peaks[-1], after.peaks[0]
+    if one.height * other.height < 0:
+        return (before.right.point + after.left.point) // 2
+    trace = view.smooth(one.apex, other.apex + 1)
+    level = trace - (before if abs(one.height) > abs(other.height) else after).slope * np.arange(len(trace))
+    return one.apex + int(level.argmin() if one.height > 0 else level.argmax())
 
 
-def _tails_at(values: list[float], valley: int, half: float, least: float) -> float:
-    """The height of two exponential tails that would bend as this valley does."""
-    step = min(max(round(half / 2), 1), valley // 2, (len(values) - 1 - valley) // 2)
-    near, far = (values[valley - k] + values[valley + k] - 2 * values[valley] for k in (step, 2 * step))
-    # They add up to h cosh(x / L), so far / near is 2 cosh(step / L) + 2.
-    # Noise, and a valley that is as round as a parabola, would make that infinite.
-    return max(near, 0.0) ** 2 / max(far - 4 * near, least / 2, near / 20)
+def _end(view: View, piece: Baseline, side: int, valley: int, outer: Anchor) -> Anchor:
+    """The piece goes on to where it meets the trace, but not beyond its peaks' outlines or the `valley`."""
+    way, peak, value, first = 2 * side - 1, piece.peaks[-side], view.points.smooth.item, view.points.first
+    sign, slope = 1 if peak.height > 0 else -1, piece.slope
+    farthest = way * min(way * valley, max(each.end if side else -each.start for each in piece.peaks))
+    point = way * min(way * farthest, way * (piece.right if side else piece.left).point)
+    level = piece.at(point)
+    while point != farthest and sign * (value(point - first) - level) > view.noise:
+        point, level = point + way, level + way * slope
+    if point == outer.point and outer.cut:
+        return outer
+    if valley == outer.point or abs(valley - point) > STRETCH * peak.width:
+        return _beside(view, point, level, side, peak)
+    step = min(max(peak.width // 3, 1), point - view.since, view.now - 1 - point)
+    around = (value(point - step - first) + value(point + step - first)) / 2
+    return Anchor(point, level, rise=max(sign * (around - level), 0.0))
 
 
-def anchored(view: View, whole: Baseline, least: float) -> list[Baseline]:
-    """Split wherever plain baseline shows beside one of its small peaks.
-
-    A long line that is off by about `least` passes every other test, and adds much to a small peak.
-    """
-    first, last = whole.left.point, whole.right.point
-    over = whole.over(view.points)
-    apexes, valleys = apexes_and_valleys(over, values := over.tolist(), least)
-    anchors, group, room_before = [whole.left], list[Outline](), False
-    for apex, ends in zip(apexes, pairwise([0, *valleys, len(values) - 1]), strict=False):
-        half = min(_half_way(values, apex, end) for end in ends)
-        before, after = (abs(end - apex) > _FAR * half for end in ends)
-        if before or not group:
-            group, room_before = [], before
-        group.append(outline_at(first + apex, values[apex], half))
-        if not after and apex != apexes[-1]:
-            continue  # its end is in a valley, from which no tangent finds the baseline
-        if (room_before or after) and LEVEL * max(each.height for each in group) < least:
-            own = outer_limits(view, group, final=True)
-            anchors += (
-                end
-                for end, room in zip(own or (), (room_before, after), strict=False)
-                if room and end.flat
-                if -least < end.level - whole.at(end.point) < 3 * least  # higher, it is a tail's ledge
-                if anchors[-1].point + end.reach < end.point < last - end.reach
-            )
-        group = []
-    return [Baseline(*ends) for ends in pairwise([*anchors, whole.right])]
-
-
-def _half_way(values: list[float], apex: int, valley: int) -> float:
-    """How many points it takes to fall half of the way from the apex to that valley."""
-    half, way = (values[apex] + values[valley]) / 2, 1 if valley > apex else -1
-    for at in range(apex + way, valley + way, way):
-        if values[at] <= half < values[at - way]:
-            return abs(at - apex) - (half - values[at]) / (values[at - way] - values[at])
-    return 1.0
+def _beside(view: View, point: int, level: float, side: int, peak: Outline) -> Anchor:
+    """With the least-squares line through the stretch beyond it."""
+    reach = max(round(STRETCH * peak.width / 2), 2)
+    first = max(min(point - (0 if side else 2 * reach), view.now - 2 * reach - 1), view.since)
+    values = view.smooth(first, min(first + 2 * reach + 1, view.now)).tolist()
+    size, total, moment, square = len(values), 0.0, 0.0, 0.0
+    for at, value in enumerate(values):
+        about = value - level
+        total, moment, square = total + about, moment + at * about, square + about * about
+    mean, spread = total / size, (size * size - 1) / 12
+    slope = (moment / size - mean * (size - 1) / 2) / spread
+    return Anchor(point, level, slope, math.sqrt(abs(square / size - mean**2 - spread * slope**2)), reach)

@@ -2,57 +2,65 @@
 
 import numpy as np
 
-from pdalive.chemometrics.peaks.limits import STRETCH, View
-from pdalive.chemometrics.peaks.points import PER_WIDTH
+from pdalive.chemometrics.peaks.baselines import STRETCH
+from pdalive.chemometrics.peaks.outlines import Outline, Top, outline_of
+from pdalive.chemometrics.peaks.points import PER_WIDTH, View
 from pdalive.frames import Array
 
 # In half stretches: where to either side of a dip its baseline is sought.
 _AWAY = np.arange(2, 18)
 # A line is baseline if the trace keeps to it within this fraction of the dip's depth.
 _LEVEL = 0.15
+# The valleys of a ripple are about 13 times as deep as its straighter stretches scatter.
+_RIPPLE = 25
 
 
-def is_negative_peak(view: View, apex: int, width: int, least: float) -> bool:
-    """Whether the trace runs along one line above it, and runs level nowhere lower.
+def negative_peak(view: View, apex: int, width: int, least: float) -> Outline | None:
+    """None unless the trace runs along one line above it, and runs level nowhere lower.
 
     It is about as wide as the narrowest peak, or as `width`. `least` is the height that noise does not reach.
     """
     widths = [PER_WIDTH, width] if width > 1.5 * PER_WIDTH else [width]
-    return any(_under_baseline(view, apex, each, least) for each in widths)
+    return next(filter(None, (_under_baseline(view, apex, each, least) for each in widths)), None)
 
 
-def _under_baseline(view: View, apex: int, width: int, least: float, widened: bool = False) -> bool:
+def _under_baseline(view: View, apex: int, width: int, least: float, widened: bool = False) -> Outline | None:
     reach = max(round(STRETCH * width / 2), 2)
     first, stop = max(apex - 20 * reach, view.since), min(apex + 20 * reach, view.now)
     if min(apex - first, stop - 1 - apex) <= reach + 1:
-        return False
-    trace, at = view.points.smooth[first - view.points.first : stop - view.points.first], apex - first
+        return None
+    trace, at = view.smooth(first, stop), apex - first
     mean, slope, scatter = _stretches(trace, reach)
+    # The baselines of peaks that were taken out are straight only because they were drawn so.
+    scatter[view.points.taken[first + reach - view.points.first :][: len(scatter)] > 0] = np.inf
     bottom, away = at - reach, reach * _AWAY
     before, after = np.maximum(bottom - away, 0)[:, None], np.minimum(bottom + away, len(mean) - 1)
     tilts = (mean[after] - mean[before]) / (after - before)
     errors = np.maximum(
         *(scatter[s] + np.abs((slope[s] - tilts) * (s - bottom)) / 2 for s in (before, after))
     )
-    # Later peaks may hide all baseline that has come so far, so a very straight stretch before it will do,
-    # unless that is only the baseline of a peak that was taken out.
+    # Later peaks may hide all baseline that has come so far, so a very straight stretch before it will do.
     tilts[:, -1:], errors[:, -1:] = slope[before], 3 * scatter[before] * (bottom - before) / reach
-    errors[view.points.taken[first + reach - view.points.first :][before[:, 0]] > 0, -1] = np.inf
     best = int(errors.argmin())
     tilt, start = tilts.item(best), before.item(best // len(away))
     depth = mean.item(start) + tilt * (bottom - start) - trace.item(at)
     # Noise alone makes an error of about a third of `least`.
-    if depth < max((errors.item(best) - least / 3) / _LEVEL, least / 2):
-        return False
+    if depth < max((errors.item(best) - least / 3) / _LEVEL, least):
+        return None
+    if depth < _RIPPLE * np.sort(scatter).item(np.count_nonzero(scatter < np.inf) // 4):
+        return None
     line = mean.item(start) + tilt * (np.arange(len(trace)) - reach - start)
     deep = (line - trace > depth / 2).tobytes()
     if (back := deep.find(0, at)) < 0:
-        return False
+        return None
     # Its own round bottom must not count as level, so a wider dip is judged by longer stretches.
     if (own := back - deep.rfind(0, 0, at) - 1) > 1.2 * width and not widened:
         return _under_baseline(view, apex, own, least, widened=True)
     level = scatter + np.abs(slope - tilt) * reach / 2 < _LEVEL * depth
-    return not (level & (line[reach:-reach] - mean > depth / 2)).any()
+    if (level & (line[reach:-reach] - mean > depth / 2)).any():
+        return None
+    dip = outline_of((line - trace).tolist(), at, Top(apex, width / 2), tilt, view.noise)
+    return dip._replace(height=-dip.height)
 
 
 def _stretches(trace: Array, reach: int) -> tuple[Array, Array, Array]:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from pdalive.chemometrics.denoise import Denoise, denoised
+from pdalive.chemometrics.peaks.clusters import RIDER
 from pdalive.chemometrics.peaks.figures import resolution
-from pdalive.chemometrics.peaks.limits import FARTHEST, RIDER
 from pdalive.chemometrics.peaks.measured import Measured, PeakSettings
-from pdalive.chemometrics.peaks.points import PER_WIDTH, Points
+from pdalive.chemometrics.peaks.points import FARTHEST, PER_WIDTH, Points
 from pdalive.chemometrics.peaks.search import STEP, Search
 from pdalive.frames import Array
 

@@ -6,10 +6,9 @@ import numpy as np
 
 from pdalive.chemometrics.peaks.baselines import Baseline
 from pdalive.chemometrics.peaks.figures import shape_of
-from pdalive.chemometrics.peaks.limits import FARTHEST, View
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS, usp_range
-from pdalive.chemometrics.peaks.points import PER_WIDTH
+from pdalive.chemometrics.peaks.points import FARTHEST, PER_WIDTH, View
 from pdalive.chemometrics.peaks.splitting import Part, split
 from pdalive.frames import Array
 
@@ -21,7 +20,7 @@ _DETECTED = 3.0
 _ALIKE = 4
 
 
-def integrate(view: View, baseline: Baseline, dips: list[int], least: float) -> list[Measured]:
+def integrate(view: View, baseline: Baseline, least: float) -> list[Measured]:
     """Measures the peaks and takes them out of the points."""
     points, now, noise = view.points, view.now, view.noise
     left, right = baseline.left, baseline.right
@@ -29,7 +28,7 @@ def integrate(view: View, baseline: Baseline, dips: list[int], least: float) -> 
     # Areas come from the raw trace: the denoised one rings beside a peak, beyond its limits.
     line = baseline.line()
     net, over, taken = points.raw[span] - line, points.smooth[span] - line, points.taken[span]
-    parts = split(over, baseline, least, dips)
+    parts = split(over, baseline, least)
     if taken.any():
         # What lies mostly where peaks were taken out is only their baselines.
         parts = [part for part in parts if not _is_left_over(part, over, taken)]
@@ -41,7 +40,8 @@ def integrate(view: View, baseline: Baseline, dips: list[int], least: float) -> 
         point = min(int(place + 0.5), len(net) - 1)
         return float(sums.item(point) - (point + 0.5 - place) * net.item(point))
 
-    anchors_min = points.time_min(left.point), points.time_min(right.point)
+    first, last = int(min(part.start for part in parts)), math.ceil(max(part.stop for part in parts))
+    anchors_min = points.time_min(left.point + first), points.time_min(left.point + last)
     slope = baseline.slope / points.step_min
     seen_min = points.time_min(min(max(right.point - FARTHEST, 0), left.point)), points.time_min(now)
     seen = points.samples[:, slice(*points.samples[0].searchsorted(seen_min))]
@@ -52,7 +52,7 @@ def integrate(view: View, baseline: Baseline, dips: list[int], least: float) -> 
         area = area_to(part.stop) - area_to(part.start)
         if not own.shape[1] or part.sign * area <= 0:
             continue
-        recorded, upright = part.sign * (own[1:] - (left.level + slope * (own[0] - anchors_min[0])))
+        recorded, upright = part.sign * (own[1:] - (line.item(first) + slope * (own[0] - anchors_min[0])))
         if upright[top := int(upright.argmax())] <= 0:
             continue
         shape = shape_of(own[0], upright, top)
@@ -71,14 +71,13 @@ def integrate(view: View, baseline: Baseline, dips: list[int], least: float) -> 
                 symmetry=shape.symmetry,
                 plates=shape.plates,
                 baseline_min=anchors_min,
-                baseline=(left.level, right.level),
+                baseline=(line.item(first), line.item(last)),
                 fused=part.fused,
                 truncated=part.truncated,
                 baseline_uncertain=_uncertain(baseline, part, area, noise, _pinned(over, parts, part, area)),
             )
         )
-    height = max(abs(over.item(part.apex)) for part in parts)
-    points.take_out(left.point, line, max(int(np.count_nonzero(np.abs(over) > height / 2)), 1), height)
+    points.take_out(left.point + first, line[first : last + 1])
     return peaks
 
 
@@ -88,10 +87,10 @@ def _is_left_over(part: Part, over: Array, taken: Array) -> bool:
 
 
 def _pinned(over: Array, parts: list[Part], part: Part, area: float) -> list[bool]:
-    """For each side, whether the trace runs along the baseline between this peak and the outermost one."""
-    near = _TOLERANCE / 2 * abs(area) / (part.stop - part.start)
-    sides = over[parts[0].apex : part.apex], over[part.apex : parts[-1].apex]
-    return [int(np.count_nonzero(np.abs(side) < near)) >= PER_WIDTH for side in sides]
+    """For each side, whether the trace runs along the baseline, other than on the outermost flank."""
+    near = np.abs(over) < _TOLERANCE / 2 * abs(area) / (part.stop - part.start)
+    near[int(parts[0].start) : parts[0].apex] = near[parts[-1].apex : int(parts[-1].stop)] = False
+    return [int(np.count_nonzero(side)) >= PER_WIDTH for side in (near[: part.apex], near[part.apex :])]
 
 
 def _uncertain(baseline: Baseline, part: Part, area: float, noise: float, pinned: list[bool]) -> bool:
@@ -100,7 +99,7 @@ def _uncertain(baseline: Baseline, part: Part, area: float, noise: float, pinned
     The two anchors' effects are added without sign: a step gives them opposite ones, and may lie anywhere.
     """
     length = baseline.right.point - baseline.left.point
-    if any(anchor.cut and not anchor.flat for anchor in baseline):
+    if any(anchor.rise == math.inf for anchor in (baseline.left, baseline.right)):
         return True  # no baseline was seen on that side
     start, stop = part.start / length, part.stop / length
     at_stake = variance = 0.0
@@ -110,7 +109,9 @@ def _uncertain(baseline: Baseline, part: Part, area: float, noise: float, pinned
         if anchor.scatter < math.inf:
             lever = length**2 * (_bulge(far) - _bulge(near))
             at_stake += lever * abs(anchor.slope - baseline.slope)
-            variance += (lever * noise) ** 2 * 12 * _ALIKE / (2 * anchor.reach + 1) ** 3
+            variance += (
+                (lever * min(noise, 4 * anchor.scatter)) ** 2 * 12 * _ALIKE / (2 * anchor.reach + 1) ** 3
+            )
     return at_stake > max(_TOLERANCE * abs(area), _DETECTED * math.sqrt(variance))
 
 

@@ -22,6 +22,8 @@ _OVER_QUIETEST = 8.0
 # noise has about its jitter, real detectors' noise 1 to 10 times that, and up to 40 if they smooth heavily.
 _ORDER = 6
 _USUAL_PER_JITTER, _SURELY_NOISE, _SURELY_PEAK = 3.0, 8.0, 40.0
+# Between these parts of the blocks, those that can be noise go from a few chance ones to the rule.
+_FEW, _MANY = 0.05, 0.35
 # Peaks of few samples have jitter too. That of noise over one width is seldom under a tenth of its usual.
 _OVER_CALMEST = 10.0
 # Noise is taken to be no less than these fractions of the trace's range and of its size, which hide rounding.
@@ -81,8 +83,14 @@ class Noise:
         free = bisect_right(ordered, _SURELY_PEAK * jitter)
         usual = ordered[int(_QUANTILE * (free - 1) + 0.5)] / _QUANTILE_OF_RMS
         # The quantile is slow to see noise grow. The last blocks show it at once, if they look like noise.
-        grown = min(each if each < _SURELY_NOISE * own else own for each, *_, own, _ in self._recent[-3:])
-        noise = min(usual if free > 1 else _USUAL_PER_JITTER * jitter, _OVER_QUIETEST * min(quietest))
+        grown = min(
+            each if each < _SURELY_NOISE * own else min(calm, own)
+            for each, _, calm, own, _ in self._recent[-3:]
+        )
+        # The fewer blocks can be noise, the more the jitter counts: by degrees, so that nothing jumps.
+        trust = min(max((free / len(rms) - _FEW) / (_MANY - _FEW), 0.0), 1.0)
+        noise = usual**trust * min(usual, _USUAL_PER_JITTER * jitter) ** (1 - trust)
+        noise = min(noise, _OVER_QUIETEST * min(quietest))
         return float(max(noise, grown if grown > 2 * noise and len(rms) > 3 else 0.0, *floors))
 
 

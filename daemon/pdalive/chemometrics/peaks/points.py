@@ -1,6 +1,7 @@
 """A trace bunched into evenly spaced points, which keep its area whatever the samples' steps."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from pdalive.frames import Array
 
 PER_WIDTH = 8
 """Points in the narrowest peak's width at half height."""
+FARTHEST = 70 * PER_WIDTH
+"""No limit is more points than this from its apex: 3.5 widths of the widest peak."""
 
 # Binomial, so it cannot ring. It passes a little less noise than the default time filter.
 _KERNEL = tuple(math.comb(6, tap) / 64 for tap in range(7))
@@ -30,8 +33,6 @@ class Points:
         self.ended = False
         self.samples: Array = np.empty((3, 0))
         """Rows: time in minutes, raw, denoised."""
-        self.clusters: list[tuple[int, int, float, float]] = []
-        """Of each that has been taken out: its start and stop, and its highest peak's width and height."""
         self._origin_min = origin_min
         self._means: Array = np.empty((2, 0))  # of the points after `stop`, which cannot be smoothed yet
         self._before: Array | None = None  # the raw means of the points just before `stop`
@@ -104,12 +105,16 @@ class Points:
         means: Array = (integral[:, 1:] - integral[:, :-1]) / self.step_min
         return means
 
-    def take_out(self, start: int, line: Array, width: float, height: float) -> None:
+    def is_taken(self, point: int, reach: int) -> bool:
+        """Whether there is little around the point but the baselines of peaks that were taken out."""
+        around = self.taken[max(point - reach - self.first, 0) : point + reach - self.first]
+        return bool(np.count_nonzero(around) > 1.5 * reach)
+
+    def take_out(self, start: int, line: Array) -> None:
         """Puts a cluster's baseline in its place, which bares any wider peak that it rode on."""
         span = slice(start - self.first, start - self.first + len(line))
         self.raw[span] = self.smooth[span] = line
         self.taken[span.start + 1 : span.stop - 1] = 1
-        self.clusters.append((start + 1, start + len(line) - 1, width, height))
         ends_min = self.time_min(start), self.time_min(start + len(line) - 1)
         begin, end = self.samples[0].searchsorted(ends_min)
         self.samples[2, begin:end] = np.interp(self.samples[0, begin:end], ends_min, (line[0], line[-1]))
@@ -117,6 +122,28 @@ class Points:
     def forget_before(self, point: int) -> None:
         if point > self.first:
             self._keep(self._table[:, point - self.first :])
-            self.first, self.clusters = point, [each for each in self.clusters if each[1] > point]
+            self.first = point
             count = min(max(int(self.samples[0].searchsorted(self.time_min(point - 1))) - 1, 0), self._summed)
             self.samples, self._summed = self.samples[:, count:], self._summed - count
+
+
+class TooEarly(Exception):
+    """It takes later points to tell."""
+
+
+class View(NamedTuple):
+    """What a step may look at: the points from `since` up to `now`."""
+
+    points: Points
+    since: int
+    now: int
+    noise: float
+
+    def smooth(self, first: int, stop: int) -> Array:
+        return self.points.smooth[first - self.points.first : stop - self.points.first]
+
+    def reached(self, stop: int) -> int:
+        """`stop`, or the run's end before it. Raises TooEarly."""
+        if stop > self.now and not self.points.is_last(self.now - 1):
+            raise TooEarly
+        return min(stop, self.now)

@@ -6,16 +6,14 @@ go through the same steps, and give the same peaks.
 
 import heapq
 
-import numpy as np
-
 from pdalive.chemometrics.peaks.apexes import LAG, SCALES, Candidate, Scanner, height_now, lies_low, wander
-from pdalive.chemometrics.peaks.baselines import anchored, broken
-from pdalive.chemometrics.peaks.clusters import Cluster
+from pdalive.chemometrics.peaks.clusters import RIDER, Cluster
+from pdalive.chemometrics.peaks.dips import negative_peak
 from pdalive.chemometrics.peaks.integration import integrate
-from pdalive.chemometrics.peaks.limits import FARTHEST, RIDER, TooEarly, View, outline
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.peaks.noise import BLOCK, RANGE_PER_RMS, Noise
-from pdalive.chemometrics.peaks.points import Points
+from pdalive.chemometrics.peaks.outlines import Outline, Top, outlines
+from pdalive.chemometrics.peaks.points import FARTHEST, PER_WIDTH, Points, TooEarly, View
 
 STEP = BLOCK // 2
 """Points between two steps."""
@@ -30,6 +28,8 @@ _ENDED = 7
 _GROWN = 4 * BLOCK
 # What is this many times lower than the peak that it stands on is a detail of that peak.
 _DETAIL = 30
+# A peak that is this many times higher than its candidate is something else, on which that was a ripple.
+_UNLIKE = 20
 _MOST_DEFERRED = 100
 
 
@@ -67,7 +67,7 @@ class Search:
         """Before this point, only a peak over four times as wide as the narrowest, or a detail, is to
         come."""
         settled = self.now - LAG * SCALES[2] // SCALES[-1]
-        settled = min(settled, self._growing.left.point) if self._growing else settled
+        settled = min(settled, self._growing.start) if self._growing else settled
         for each in (*(each for _, each in self._waiting), *self._behind):
             holds = each.point < settled and each.scale <= SCALES[2] and each not in self._details
             # One that was only a measured peak, seen at another scale, holds nothing back.
@@ -126,61 +126,51 @@ class Search:
         self._details.discard(waiting)
         if abs(candidate.height) < _ANSWER * self._sigmas * view.noise:
             return
-        core = points.taken[max(candidate.point - candidate.scale - points.first, 0) :][: 2 * candidate.scale]
-        if np.count_nonzero(core) > 1.5 * candidate.scale:
-            return  # only the baselines of peaks that were taken out
+        if points.is_taken(candidate.point, candidate.scale):
+            return
         least = self._sigmas * wander(points, candidate, self.now, view.noise)
         if abs(candidate.height) < _ANSWER * least:
             return
-        if candidate.height < 0 and not lies_low(points, candidate, self.now, _ANSWER * least):
+        if candidate.height < 0 and not lies_low(
+            points, candidate.point, candidate.scale, self.now, _ANSWER * least
+        ):
             return
         if (until := self._carrier_seen(candidate)) > clock:
             self._details.add(waiting)
             heapq.heappush(self._waiting, (until, waiting))
-        elif first := outline(view, candidate):
-            self._grow(Cluster(waiting, first, least, view.since))
+        elif first := _outline(view, candidate, least):
+            if waiting not in self._deferred and (until := self._whole_seen(waiting, first)):
+                self._deferred = [*self._deferred[-_MOST_DEFERRED:], waiting]
+                heapq.heappush(self._waiting, (max(until, clock + STEP), waiting))
+            else:
+                self._grow(Cluster(first, least, view.since))
 
     def _grow(self, cluster: Cluster) -> None:
         """Measures it once it is whole."""
-        view = self._view(cluster.seed.point)
+        view = self._view(cluster.first.apex)._replace(since=cluster.since)
         try:
-            whole = cluster.baseline(view)
+            cluster.grow(view)
         except TooEarly:
             self._growing = cluster
             return
-        if whole is not None and cluster.seed not in self._deferred and (until := self._other_seen(cluster)):
-            self._deferred = [*self._deferred[-_MOST_DEFERRED:], cluster.seed]
-            heapq.heappush(self._waiting, (until, cluster.seed))
-        elif whole is not None:
-            least, width = cluster.least, cluster.tallest.width
-            settled = cluster.lone and whole.left.flat and whole.right.flat
-            for baseline, dips in list(broken(view, whole, least, width)):
-                pieces, parts = [baseline] if settled else anchored(view, baseline, least), [(baseline, dips)]
-                if pieces != [baseline]:
-                    parts = [part for piece in pieces for part in broken(view, piece, least, width)]
-                for part in parts:
-                    self.measured += integrate(view, *part, least)
+        for baseline in cluster.baselines(view):
+            self.measured += integrate(view, baseline, cluster.least)
         for candidate in self._behind:
             heapq.heappush(self._waiting, (candidate.point + _ENDED * candidate.scale, candidate))
         self._growing, self._behind = None, []
 
-    def _other_seen(self, cluster: Cluster) -> int:
-        """When the higher peaks that must go before it will have had their turns; 0 if there are none.
-
-        Those are a wider one of which it is only a lobe, and far narrower ones that ride on it.
-        """
-        own, seed, (left, right) = cluster.tallest, cluster.seed, (cluster.left, cluster.right)
-        turns = []
-        for each in (*(each for _, each in self._waiting), *self._behind):
-            if each.scale > seed.scale:
-                near = each.scale <= RIDER * own.width and abs(each.point - own.apex) < 2 * each.scale
-                first = near and not (left.flat and right.flat) and self._height(each) / own.height > 2
-            else:
-                rides = RIDER * each.scale <= seed.scale and left.point < each.point < right.point
-                first = rides and abs(self._height(each)) > abs(seed.height)
-            if first:
-                turns.append(each.point + _ENDED * each.scale)
-        return max(*turns, self._clock) + STEP if turns else 0
+    def _whole_seen(self, seed: Candidate, own: Outline) -> int:
+        """When a wider and higher peak, of which it may be only a lobe, will have had its turn; else 0."""
+        return max(
+            (
+                turn + STEP
+                for turn, each in self._waiting
+                if seed.scale < each.scale <= RIDER * own.width
+                and abs(each.point - own.apex) < 2 * each.scale
+                if self._height(each) / own.height > 2
+            ),
+            default=0,
+        )
 
     def _height(self, candidate: Candidate) -> float:
         return height_now(self._points, candidate, self.now)
@@ -194,3 +184,12 @@ class Search:
             if abs(bend) > _DETAIL * abs(candidate.height):
                 return candidate.point + (_ENDED + 1) * scale
         return 0
+
+
+def _outline(view: View, seed: Candidate, least: float) -> Outline | None:
+    """None if it is no peak. Raises TooEarly."""
+    if seed.height < 0:
+        found = negative_peak(view, seed.point, max(seed.scale, PER_WIDTH), least)
+    else:
+        found = next(iter(outlines(view, [Top(seed.point, seed.scale / 2)])), None)
+    return found if found and least < abs(found.height) < _UNLIKE * abs(seed.height) else None

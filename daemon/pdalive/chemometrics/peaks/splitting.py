@@ -1,15 +1,16 @@
 """A cluster split into its peaks, where it crosses the baseline and by perpendicular drops."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from pdalive.chemometrics.peaks.baselines import Baseline, apexes_and_valleys
+from pdalive.chemometrics.peaks.baselines import Baseline
 from pdalive.frames import Array
 
-# A peak ends where it is down to this fraction of its height, if it has not met the baseline before.
+# A valley of less than this fraction of the apex beside it is a notch in one peak.
+_NOTCH = 0.03
+# A peak ends where it is down to this fraction of its height, or to the noise.
 _ENDED = 1e-5
 # A limit higher than this fraction of the height is not on the baseline.
 _TOUCHING = 5e-3
@@ -30,15 +31,15 @@ class Part(NamedTuple):
     truncated: bool
 
 
-def split(over: Array, baseline: Baseline, least: float, dips: Sequence[int]) -> list[Part]:
-    """The peaks, in order, of `over`: the smoothed trace less its baseline. Negative ones only with
-    `dips`."""
+def split(over: Array, baseline: Baseline, least: float) -> list[Part]:
+    """The peaks, in order, of `over`: the smoothed trace less its baseline."""
     parts = []
-    for sign in (1, -1) if dips else (1,):
+    for sign in (1, -1) if any(peak.height < 0 for peak in baseline.peaks) else (1,):
         if (upright := sign * over).max() < least:
             continue
         values = upright.tolist()
-        apexes, valleys = apexes_and_valleys(upright, values, least)
+        known = [(peak.apex - baseline.left.point, peak.width) for peak in baseline.peaks]
+        apexes, valleys = _apexes_and_valleys(upright, values, least, known)
         for apex, (first, last) in zip(apexes, pairwise([0, *valleys, len(over) - 1]), strict=False):
             start, stop = _limit(values, apex, first, least), _limit(values, apex, last, least)
             raised = max(_TOUCHING * values[apex], least / 3)
@@ -55,9 +56,34 @@ def split(over: Array, baseline: Baseline, least: float, dips: Sequence[int]) ->
     return sorted(parts, key=lambda part: part.apex)
 
 
+def _apexes_and_valleys(
+    upright: Array, values: list[float], least: float, known: list[tuple[int, int]]
+) -> tuple[list[int], list[int]]:
+    """The maxima of `least` or more that real valleys separate, and those valleys. `values` is `upright`.
+
+    A slight one far from the `known` apexes, with their widths, is only a bulge of the baseline.
+    """
+    inner = upright[1:-1]
+    maxima = np.nonzero((inner > upright[:-2]) & (inner >= upright[2:]) & (inner >= least))[0] + 1
+    kept: list[int] = []
+    slight = _NOTCH * max(values)
+    for apex in maxima.tolist():
+        if values[apex] < slight and not any(abs(apex - at) <= 2 * width for at, width in known):
+            continue
+        while kept:
+            lower = min(values[kept[-1]], values[apex])
+            if lower - max(min(values[kept[-1] : apex]), 0) >= max(0.7 * least, _NOTCH * lower):
+                break
+            other = kept.pop()
+            if values[other] >= values[apex]:
+                apex = other
+        kept.append(apex)
+    return kept, [values.index(min(values[a:b]), a) for a, b in pairwise(kept)]
+
+
 def _limit(values: list[float], apex: int, furthest: int, least: float) -> int:
     """Where the peak ends on the way to `furthest`."""
-    way, ended = (1 if furthest > apex else -1), _ENDED * values[apex]
+    way, ended = (1 if furthest > apex else -1), max(_ENDED * values[apex], least / 7)
     at = next((at for at in range(apex, furthest, way) if values[at] <= ended), furthest)
     # Stopping where noise first crosses the baseline would count its highs and not its lows.
     wider = at + way * min(_SWING, abs(furthest - at))

@@ -1,0 +1,75 @@
+"""The peaks and dips of a stretch of trace, by how it bends. That shows shoulders too, and on any slope."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pdalive.chemometrics.peaks.outlines import Outline, Top
+from pdalive.chemometrics.peaks.points import View
+
+# In widths: the bend is a point's height over the mean of two others this far away.
+_LAG = 0.4
+# At that lag a Gaussian's lobe is this many lags long, and bends by a third of its height. A fused one
+# bends by a sixth.
+_LAGS, _HEIGHT_PER_BEND = 2.3, 6
+# Beside a peak the trace bends the other way, by at least this part. Beside the brink of a dip it does not.
+_FLANK = 1 / 30
+# Gaussians with a resolution of 1.25 have this gap between their lobes, as a part of both their lengths.
+_FUSED = 0.85
+# One that bends this many times less than another adds too little to lift that one's valleys.
+_UNLIKE = 20
+
+
+class Lobe(NamedTuple):
+    """Points over which the trace bends one way."""
+
+    start: int
+    stop: int
+    bend: float
+    """The strongest; negative in a valley or a dip."""
+    flanked: bool
+    """It bends up, and the trace on both sides down, as on a peak."""
+    top: Top
+
+
+def lobes(view: View, first: int, stop: int, like: Outline, least: float) -> list[Lobe]:
+    """In order, for peaks of about the width of `like`. `least` is the height that noise does not reach."""
+    lag, trace = max(round(_LAG * like.width), 2), view.smooth(first, stop)
+    if len(trace) <= 2 * lag:
+        return []
+    bends = trace[lag:-lag] - (trace[2 * lag :] + trace[: -2 * lag]) / 2
+    up, first = bends > 0, first + lag
+    edges = [0, *((up[1:] != up[:-1]).nonzero()[0] + 1).tolist(), len(bends)]
+    sizes = np.maximum.reduceat(np.abs(bends), edges[:-1])
+    values, found = bends.tolist(), []
+    for run in (sizes > least / 2).nonzero()[0].tolist():
+        start, end, size = edges[run], edges[run + 1], sizes.item(run)
+        if values[start] > 0:
+            before, after = values[max(start - 3 * lag, 0) : start], values[end : end + 3 * lag]
+            flanked = max(min(before, default=0), min(after, default=0)) < -max(least / 6, _FLANK * size)
+            most = _HEIGHT_PER_BEND * size * max((end - start) / (_LAGS * lag), 1) ** 2
+            top = Top(first + values.index(size, start), max(0.55 * (end - start), 2), most)
+        else:
+            # It may hold a peak's foot too, which bends more than a small dip.
+            own = [
+                value - like.slope * at for at, value in enumerate(trace[lag + start : lag + end].tolist())
+            ]
+            top, size = Top(first + start + own.index(min(own)), min(end - start, like.width) / 2), -size
+            flanked = False
+        found.append(Lobe(first + start, first + end, size, flanked, top))
+    return found
+
+
+def fused(peaks: list[Lobe]) -> list[tuple[Lobe, ...]]:
+    """In groups whose valleys tell nothing of the baseline."""
+    groups: list[tuple[Lobe, ...]] = []
+    for before, lobe in zip([None, *peaks], peaks, strict=False):
+        if (
+            before
+            and 1 / _UNLIKE < before.bend / lobe.bend < _UNLIKE
+            and lobe.start - before.stop < _FUSED * (before.stop - before.start + lobe.stop - lobe.start)
+        ):
+            groups[-1] += (lobe,)
+        else:
+            groups.append((lobe,))
+    return groups
