@@ -23,7 +23,7 @@ class AlarmCode(StrEnum):
     DISK_FULL = "disk_full", "the database's disk is full", "Free some space, and keep the source files."
     DATABASE_LOCKED = "database_locked", "another program is writing to the database", "Close it."
     DATABASE_ERROR = "database_error", "the database cannot be written", "Check the disk; run `verify`."
-    FOLDER_MISSING = "folder_missing", "the watched folder is gone or does not answer", "Reconnect the share."
+    FOLDER_MISSING = "folder_missing", "a watched path is gone or does not answer", "Reconnect the share."
     FILE_UNREADABLE = "file_unreadable", "a file cannot be read", "The message says why."
     NOTIFY_FAILED = "notify_failed", "notifications cannot be sent", "Check `[notify]` in the config."
     STALLED = "stalled", "the daemon has stalled", "Start it again, and report it with the log."

@@ -43,7 +43,7 @@ def test_without_events_a_new_file_among_many_old_ones_is_found_between_full_sca
     for number in range(2000):
         (path := today / f"{number}.txt").touch()
         done[str(path)] = 0, path.stat().st_mtime_ns
-    monkeypatch.setattr(WatchedFolder, "_observe", lambda self: None)
+    monkeypatch.setattr(WatchedFolder, "_observe", lambda *_: None)
     monkeypatch.setattr("pdalive.ingest.folder._RESCAN_S", FOR_EVER_S)
     with closing(WatchedFolder(tmp_path, done, Ignored(), lambda: None)) as folder:
         until(lambda: not folder.changes() and not folder.scanning)

@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from pathlib import Path
 
 from pdalive.frames import Header
 from pdalive.ingest.context import IngestContext
@@ -75,9 +76,10 @@ class OpenRuns:
                 entry.detached_at = -math.inf
 
     def extend_timeouts(self, path: str | None = None) -> None:
-        """For as long as this file cannot be read, or with None a folder is gone, its runs may yet resume."""
+        """For as long as this file or subfolder cannot be read, or with None any, its runs may yet resume."""
         for entry in self._entries.values():
-            if entry.detached_at != -math.inf and path in (None, entry.live.run.path):
+            concerned = path is None or Path(entry.live.run.path).is_relative_to(path)
+            if entry.detached_at != -math.inf and concerned:
                 entry.detached_at = time.monotonic()
 
     def end(self, run_id: str, status: Status, header: Header | None, warnings: list[str]) -> Steps[None]:

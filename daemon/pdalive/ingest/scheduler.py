@@ -60,6 +60,7 @@ class Scheduler:
         self._not_before: dict[str, float] = {}
         self._faults: Counter[str] = Counter()
         self._recent: deque[str] = deque(maxlen=8)
+        self._folder_faults: dict[str, str] = {}
         self._next_review = 0.0
         # On Windows a virus scanner can hold up the opening of any file.
         self._device = context.archive.path.stat().st_dev if sys.platform == "linux" else None
@@ -245,14 +246,15 @@ class Scheduler:
 
     def _review(self) -> None:
         self._next_review, alarms = time.monotonic() + _IDLE_S, self._context.alarms
+        faults = {path: fault for folder in self._folders for path, fault in folder.faults.items()}
+        for path in self._folder_faults.keys() - faults.keys():
+            alarms.clear(AlarmCode.FOLDER_MISSING, path)
+        for path, fault in faults.items():
+            alarms.latch(AlarmCode.FOLDER_MISSING, f"{path} {fault}. It is taken up when it is back.", path)
+        self._folder_faults = faults
         for folder in self._folders:
-            if (fault := folder.fault) is None:
-                alarms.clear(AlarmCode.FOLDER_MISSING, str(folder.root))
-            else:
-                message = f"{folder.root} {fault}. Its files are taken up when it is back."
-                alarms.latch(AlarmCode.FOLDER_MISSING, message, str(folder.root))
-            if fault is not None or folder.scanning:
-                self.open_runs.extend_timeouts()
+            for path in folder.unseen:
+                self.open_runs.extend_timeouts(None if path == str(folder.root) else path)
             # Windows reports late on a file that is held open, and a writer may resume after its run's end.
             folder.recent = tuple(self._recent)
         for tailer in self._tailers():

@@ -4,13 +4,14 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from pdalive.batch.listed_method import in_methods_words
 from pdalive.errors import PdaliveError
+from pdalive.ingest.relay import Call, Relay
 from pdalive.ingest.tail import Stamp, stamp_of
 from pdalive.sequence.sample_list import Role, SampleList, run_names
 from pdalive.settings.list_file import list_in, read_list
@@ -23,6 +24,8 @@ _POLL_S, _SLOW_POLL_S = 0.5, 20.0
 _IN_USE = 16
 # A file that is being saved changes again within this.
 _SETTLE_S = 0.1
+# No shorter than a starting run waits for its list, or a slow workbook would cut that wait short.
+_TAKE_OVER_S = 2.0
 
 
 @dataclass
@@ -35,7 +38,7 @@ class _Entry:
 
 
 class Lists:
-    """Only its own thread touches the disk, so a share that hangs holds up nothing else."""
+    """Only its own `Relay` touches the disk, so a folder that hangs holds up nothing else."""
 
     def __init__(
         self,
@@ -57,7 +60,7 @@ class Lists:
         self._asked, self._polled = threading.Event(), threading.Condition()
         self._requests = self._answered = 0
         self._stopping = False
-        threading.Thread(target=self._serve, name="lists", daemon=True).start()
+        Relay(root, "lists", _TAKE_OVER_S).start(self._serve())
 
     @property
     def faults(self) -> dict[str, str]:
@@ -96,7 +99,7 @@ class Lists:
         self._stopping = True
         self._asked.set()
 
-    def _serve(self) -> None:
+    def _serve(self) -> Iterator[list[Call]]:
         known: set[Path] = set()
         slow_at = 0.0
         while not self._stopping:
@@ -108,13 +111,18 @@ class Lists:
             due = [*(each for each in folders if each not in known), *folders[-_IN_USE:]]
             known.update(due)
             above = {top for each in due for top in (each, *each.parents) if top.is_relative_to(self.root)}
-            for folder in {self.root, *(() if self._named else above)}:
-                with suppress(OSError):
-                    self._poll(folder)
+            # A list that hangs must not stand for its whole folder, whatever its extension is.
+            yield [
+                (self._try, str(each / "samples")) for each in {self.root, *(() if self._named else above)}
+            ]
             with self._polled:
                 self._answered = request
                 self._polled.notify_all()
             self._asked.wait(_POLL_S)
+
+    def _try(self, stem: str) -> None:
+        with suppress(OSError):
+            self._poll(Path(stem).parent)
 
     def _poll(self, folder: Path) -> None:
         """A list that has gone stays in force: Excel removes it to save it, and old folders are moved
