@@ -23,6 +23,7 @@ class AlarmCode(StrEnum):
     DISK_FULL = "disk_full", "the database's disk is full", "Free some space, and keep the source files."
     DATABASE_LOCKED = "database_locked", "another program is writing to the database", "Close it."
     DATABASE_ERROR = "database_error", "the database cannot be written", "Check the disk; run `verify`."
+    DATABASE_DAMAGED = "database_damaged", "the database is damaged", "Run `verify`, and restore a backup."
     FOLDER_MISSING = "folder_missing", "a watched path is gone or does not answer", "Reconnect the share."
     FILE_UNREADABLE = "file_unreadable", "a file cannot be read", "The message says why."
     NOTIFY_FAILED = "notify_failed", "notifications cannot be sent", "Check `[notify]` in the config."

@@ -4,10 +4,11 @@ import io
 import os
 import shutil
 import signal
+import sqlite3
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import pytest
 from rich.console import Console
@@ -18,6 +19,7 @@ from pdalive.service import daemon
 from pdalive.service.config import load_config
 from pdalive.store import Archive
 from pdalive_clients.terminal.screen import Screen
+from tests.operations.bench import serving
 from tests.system.lab import append, counts, export, until
 from tests.system.test_recovery import REST, begin
 
@@ -34,6 +36,28 @@ def test_check_finds_a_damaged_database_and_does_not_blame_the_disk(lab):
     lab.db.write_bytes(data[: len(data) // 2] + b"\xff" * (len(data) - len(data) // 2))
     done = lab.command("check", "--config", lab.config, check=False)
     assert done.returncode == 1 and "is damaged" in done.stdout + done.stderr
+
+
+def test_the_daemon_reports_a_damaged_page_that_it_has_no_need_of_and_keeps_running(lab):
+    (lab.incoming / "a.txt").write_bytes(export(counts(3000, wavelengths=60)))
+    with serving(lab.config):
+        until(lambda: lab.runs() == [("a", "complete", 3000)])
+    # A block of frames fills several pages, so bytes from its middle lie in a page that holds nothing else.
+    ((block,),) = lab.sql(
+        "SELECT data FROM frame_blocks WHERE start > 1000 ORDER BY length(data) DESC LIMIT 1"
+    )
+    with closing(sqlite3.connect(lab.db)) as db:
+        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    data = bytearray(lab.db.read_bytes())
+    page = data.index(block[-5000:-4990]) // 4096 * 4096
+    data[page : page + 4096] = b"\xff" * 4096
+    lab.db.write_bytes(data)
+    with serving(lab.config):
+        (lab.incoming / "b.txt").write_bytes(export(counts(200)))
+        until(lambda: ("b", "complete", 200) in lab.runs())
+        ((message,),) = until(lambda: lab.sql("SELECT message FROM events WHERE kind = 'alarm'"))
+        assert "lab.db is damaged (" in message and "page" in message and "restore a backup" in message
+        until(lambda: lab.ask(op="status")["heartbeat"]["alarms"] == ["database_damaged"])
 
 
 def test_a_database_cut_to_nothing_is_refused_by_readers_and_still_raises_an_alarm(lab, pdalive):

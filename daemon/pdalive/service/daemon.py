@@ -23,6 +23,7 @@ from pdalive.service.answers import Answers
 from pdalive.service.background import Background
 from pdalive.service.config import Config, Stream
 from pdalive.service.context import Context
+from pdalive.service.integrity import IntegrityCheck
 from pdalive.service.methods import Methods, load_methods
 from pdalive.service.metrics import attach as metrics
 from pdalive.service.notify import notifiers
@@ -117,6 +118,7 @@ class _Service:
         )
         for attach in (serial.attach, metrics.attach, systemd.attach):
             plugins.extend(stack.enter_context(closing(each)) for each in attach(self._context))
+        plugins.append(stack.enter_context(closing(IntegrityCheck(database.path, alarms, Background(wake)))))
         self._next_beat = 0.0
         for notifier in notifiers(self._context, config.notify, self._is_stalled):
             plugins.append(stack.enter_context(closing(notifier)))
