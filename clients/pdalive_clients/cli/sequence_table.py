@@ -138,7 +138,7 @@ def _show_samples(report: SequenceReport) -> None:
 
 def _amount(row: SequenceRow, result: Result | None) -> tuple[str, tuple[str, ...]]:
     if result is None:
-        return {"waiting": "no run", "failed": "failed"}.get(row.state, "-"), ()
+        return {"waiting": "no run", "failed": "failed", "archived": "archived"}.get(row.state, "-"), ()
     if Flag.NOT_DETECTED not in result.flags:
         return _number(result.concentration), result.flags
     near = "" if result.candidate_min is None else f" (see {result.candidate_min:.2f} min)"

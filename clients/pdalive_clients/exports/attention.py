@@ -24,6 +24,7 @@ _STATES = {
     "running": "Still running",
     "incomplete": "Cut off before its end",
     "failed": "The file is damaged",
+    "archived": "Moved to an archive database, with its results",
 }
 _MOST_NAMES, _MOST_NOTICES = 8, 3
 

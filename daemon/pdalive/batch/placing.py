@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import msgspec
 
@@ -11,12 +12,13 @@ from pdalive.batch.record import Memory, StoredRecord, facts_of
 from pdalive.frames import Array
 from pdalive.method import Method
 from pdalive.protocol import Role as StreamRole
-from pdalive.sequence.arranging import History, arrange
+from pdalive.sequence.arranging import History, arrange, runs_of_rows
 from pdalive.sequence.edits import locked_at, manual_limits
 from pdalive.sequence.record import PAUSE_S, Injection, RunFacts
 from pdalive.sequence.sample_list import Role, Row
 from pdalive.sequence.stage import Stage
 from pdalive.store import Archive, Run, sequences
+from pdalive.store.moving import MovedRun, moved_runs
 from pdalive.store.rows import epoch_s
 from pdalive.store.sequences import PLACEMENT, Setup
 from pdalive.transport.sequence_report import Notice
@@ -94,6 +96,21 @@ class Placing:
     @property
     def is_locked(self) -> bool:
         return self._lock is not None
+
+    @cached_property
+    def archived(self) -> dict[int, MovedRun]:
+        """By the row's number: the listed runs that have been moved to another database."""
+        if not (rows := [each.row for each in self.injections if each.run is None]):
+            return {}
+        moved = {run.id: run for run in moved_runs(self.archive, self.plan.folder)}
+        facts = [
+            RunFacts(
+                run.id, run.name, run.path, "archived", axis=None, frames=0, time_s=0.0, sample=run.sample
+            )
+            for run in moved.values()
+        ]
+        found = zip(rows, runs_of_rows(rows, facts, self.plan.setup.base), strict=True)
+        return {row.number: moved[run.id] for row, run in found if run}
 
     def group_of(self, run: str) -> Group | None:
         """None for a run of an earlier list."""

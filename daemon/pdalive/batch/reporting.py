@@ -1,6 +1,6 @@
 """A sequence's report, from its stored results."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import cast
 
 import msgspec
@@ -10,7 +10,7 @@ from pdalive.quantitation.figures import figures
 from pdalive.reports import Result
 from pdalive.sequence.evaluation import Findings
 from pdalive.sequence.record import Injection
-from pdalive.sequence.sample_list import Role, run_names
+from pdalive.sequence.sample_list import Role
 from pdalive.sequence.stage import quantified_analytes
 from pdalive.sequence.statistics import replicates
 from pdalive.store.rows import timestamp
@@ -48,17 +48,14 @@ def report(placing: Placing, findings: Findings, notices: Sequence[Notice] = ())
     )
 
 
-def missing(placing: Placing, trailing: bool = True, archived: Collection[str] = ()) -> list[Notice]:
-    """Of listed runs that have not come. Those after the last that has are `trailing`.
-
-    `archived` are the names of runs that have been moved to another database.
-    """
+def missing(placing: Placing, trailing: bool = True) -> list[Notice]:
+    """Of listed runs that have not come. Those after the last that has are `trailing`."""
     if (listed := placing.plan.setup.listed) is None:
         return []
     rows = [each for each in placing.injections if each.listed]
     last = len(rows) if trailing else max((place for place, each in enumerate(rows) if each.run), default=0)
     absent = [each.row for each in rows[:last] if each.run is None and each.role is not Role.SKIP]
-    absent = [row for row in absent if run_names(row.file).isdisjoint(archived)]
+    absent = [row for row in absent if row.number not in placing.archived]
     if not absent:
         return []
     named = ", ".join(f"{row.file} (row {row.number})" for row in absent[:5])
@@ -85,6 +82,9 @@ def _row(placing: Placing, injection: Injection) -> SequenceRow:
         file=row.file, name=injection.name, listed=injection.listed, role=row.role.value, sample=row.sample,
         dilution=row.dilution, amounts=row.amounts, notes=row.notes, state="waiting",
     )  # fmt: skip
+    if facts is None and (moved := placing.archived.get(row.number)):
+        warning = f"Its run was moved into {moved.archive}, which commands open with --db."
+        return msgspec.structs.replace(waiting, state="archived", warnings=[warning])
     if facts is None or (group := placing.group_of(facts.id)) is None:
         return waiting
     run, folder = placing.runs[facts.id], placing.plan.folder.replace("\\", "/").rstrip("/")

@@ -77,6 +77,11 @@ def arrange(
     return Arrangement(_merged(matched, ordered) if matched else ordered, notices, closed)
 
 
+def runs_of_rows(rows: Sequence[Row], runs: Sequence[RunFacts], folder: str) -> list[RunFacts | None]:
+    """The run that each row stands for, matched as in `arrange`."""
+    return [each.run for each in _match(SampleList("", tuple(rows)), runs, folder, [])]
+
+
 def _closed(runs: Sequence[RunFacts], matched: list[RunFacts], history: History, has_list: bool) -> set[str]:
     """A list that takes the place of another ends that one's sequence, and so does dropping a past day's
     rows."""

@@ -1,14 +1,16 @@
 """Making room: old samples move into an archive, which is a database like any other."""
 
 import hashlib
+import json
 import os
+import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from pdalive.errors import StoreError
-from pdalive.store import events
 from pdalive.store.archive import Archive
 from pdalive.store.backup import back_up
 from pdalive.store.connection import connect_read_only, explained
@@ -30,9 +32,20 @@ _MOVABLE = f"""
         ) WHERE previous != 'sample'
     )
 """
-_MOVED = " was moved into "
+# The event log is all that stays of a moved run. Older events lack what is in the parentheses.
+_EVENT = re.compile(r'(.*) was moved into (.*?)(?: \(file "(.*?)", sample "(.*)"\))?', re.DOTALL)
 _OF_ANALYSES = "analysis IN (SELECT id FROM analyses WHERE run = ?)"
 _BITS = BANK_BITS + SERIES_BITS
+
+
+@dataclass(frozen=True)
+class MovedRun:
+    id: str
+    name: str
+    path: str
+    sample: str
+    """The sample's name in its file."""
+    archive: str
 
 
 def move_old_runs(database: Path, target: Path, before: str) -> int:
@@ -60,20 +73,29 @@ def move_old_runs(database: Path, target: Path, before: str) -> int:
                 )
             journal = Journal()
             for run in old:
-                name, folder = db.execute("SELECT name, sequence FROM runs WHERE id = ?", (run,)).fetchone()
-                journal.event(
-                    "archive", "moved", f"{Path(folder or '', name)}{_MOVED}{target.resolve()}", run
+                query = "SELECT name, sequence, path, info FROM runs WHERE id = ?"
+                name, folder, path, info = db.execute(query, (run,)).fetchone()
+                message = (
+                    f"{Path(folder or '', name)} was moved into {target.resolve()}"
+                    f' (file "{path}", sample "{json.loads(info).get("sample", "")}")'
                 )
+                journal.event("archive", "moved", message, run)
             journal.write(db)
             _remove(db, old)
         source.shrink()
     return len(old)
 
 
-def moved_names(archive: Archive, folder: str) -> set[str]:
-    """The names of the runs that were moved out of this sequence, casefolded."""
-    paths = (Path(each.message.rpartition(_MOVED)[0]) for each in events.newest(archive, None, "archive"))
-    return {path.name.casefold() for path in paths if path.parent == Path(folder)}
+def moved_runs(archive: Archive, folder: str) -> list[MovedRun]:
+    """The runs that were moved out of this sequence, in the order of moving."""
+    query = "SELECT run, message FROM events WHERE kind = 'archive' AND instr(message, ?) = 1 ORDER BY id"
+    moved = []
+    for run, message in archive.select(query, folder):
+        if (found := _EVENT.fullmatch(message)) and os.path.dirname(found[1]) == folder:
+            moved.append(
+                MovedRun(run, os.path.basename(found[1]), found[3] or found[1], found[4] or "", found[2])
+            )
+    return moved
 
 
 def _ids(db: sqlite3.Connection, where: str, *values: str) -> list[str]:

@@ -6,8 +6,8 @@ import msgspec
 
 from pdalive.reports import CalibrationFigures, Enantiomers, Result
 
-State = Literal["waiting", "running", "complete", "incomplete", "failed"]
-"""`waiting` is a listed run that has not come."""
+State = Literal["waiting", "running", "complete", "incomplete", "failed", "archived"]
+"""`waiting` is a listed run that has not come, and `archived` one that was moved to another database."""
 
 
 class SequenceRow(msgspec.Struct, frozen=True, kw_only=True):

@@ -117,6 +117,7 @@ export function sampleGrid(context) {
     const lacking = expected && row?.state === "complete" && !Object.keys(results).length;
     const state = lacking && cells[1] !== "skip" ? "no results" : (row?.state ?? "waiting");
     fill(line.lastChild, state !== "complete" && statusBadge(state));
+    line.lastChild.title = state === "archived" ? row.warnings.join(" ") : "";
   }
 
   function show(given) {

@@ -10,6 +10,7 @@ from functools import partial
 import msgspec
 
 from pdalive.batch import reporting
+from pdalive.batch.placing import Placing
 from pdalive.batch.revising import Interrupted, Reviser
 from pdalive.errors import PdaliveError, StoreError
 from pdalive.flags import is_doubt
@@ -19,7 +20,6 @@ from pdalive.service.sequences.shelf import Shelf, View
 from pdalive.store import Archive, Run, sequences
 from pdalive.store.analyses import VersionRecorder
 from pdalive.store.database import Database
-from pdalive.store.moving import moved_names
 from pdalive.transport.sequence_report import Notice, SequenceReport
 
 log = logging.getLogger("pdalive")
@@ -178,11 +178,11 @@ class Revisions:
         reviser = Reviser(placing, shelf.commit, on_version=on_version, on_measured=check_in)
         reviser.place()
         self._findings[folder] = findings = reviser.revise()
-        report = show(findings, notices=self._missing(archive, view))
+        report = show(findings, notices=self._missing(view))
         for notice in report.notices:
             if notice.alarm and notice.code not in ("learning_failed", "list_broken"):
                 self._notify(notice)
-        if finished := _finished(report):
+        if finished := _finished(report, placing):
             self._notify(finished)
         return reviser.standing_changed
 
@@ -205,25 +205,24 @@ class Revisions:
         )
         return report
 
-    def _missing(self, archive: Archive, view: View) -> list[Notice]:
-        """Files may come in any order, so a run is missing only after a silence. An archived one is not."""
+    def _missing(self, view: View) -> list[Notice]:
+        """Files may come in any order, so a run is missing only after a silence."""
         placing, idle_s = view.placing, self._shelf.config.watch.idle_timeout_s
         runs = [each.run for each in placing.injections if each.listed and each.run]
         if not runs or not reporting.missing(placing):
             return []
-        moved = moved_names(archive, placing.plan.folder)
         last_s = 10 * idle_s + _RUN_TIMES * max(run.duration_s for run in runs)
         if waits := [after_s - view.quiet_s for after_s in (idle_s, last_s) if after_s >= view.quiet_s]:
             self._due[placing.plan.folder] = time.monotonic() + waits[0]
         trailing = view.quiet_s > last_s and all(run.status != "running" for run in runs)
-        return reporting.missing(placing, trailing, moved) if view.quiet_s > idle_s else []
+        return reporting.missing(placing, trailing) if view.quiet_s > idle_s else []
 
     def _fault(self, code: str, folder: str, message: str | None) -> None:
         others = {key: each for key, each in self.faults.items() if key != (code, folder)}
         self.faults = others | ({(code, folder): message} if message else {})
 
 
-def _finished(report: SequenceReport) -> Finished | None:
+def _finished(report: SequenceReport, placing: Placing) -> Finished | None:
     rows = [row for row in report.rows if row.listed and row.role != Role.SKIP]
     if (
         not rows
@@ -236,10 +235,14 @@ def _finished(report: SequenceReport) -> Finished | None:
         any(is_doubt(flag) for each in row.results.values() for flag in each.flags) for row in samples
     )
     failed = len({check.run for check in report.checks if not check.passed})
-    return rows[-1].run or "", (
+    archived = sum(row.state == "archived" for row in rows)
+    # The last run keeps its id when it is archived, or the sequence would be announced again.
+    last = [each for each in placing.injections if each.listed and each.role is not Role.SKIP][-1]
+    return last.run.id if last.run else placing.archived[last.row.number].id, (
         (
             f"The sequence in {report.folder} has finished. Samples: {len(samples)}, "
             f"of which {doubtful} need a look."
         )
         + (f" Failed checks: {failed}." if failed else "")
+        + (f" Archived: {archived}." if archived else "")
     )
