@@ -42,21 +42,19 @@ def test_the_daemon_reports_a_damaged_page_that_it_has_no_need_of_and_keeps_runn
     (lab.incoming / "a.txt").write_bytes(export(counts(3000, wavelengths=60)))
     with serving(lab.config):
         until(lambda: lab.runs() == [("a", "complete", 3000)])
-    # A block of frames fills several pages, so bytes from its middle lie in a page that holds nothing else.
-    ((block,),) = lab.sql(
-        "SELECT data FROM frame_blocks WHERE start > 1000 ORDER BY length(data) DESC LIMIT 1"
-    )
+    ((block,),) = lab.sql("SELECT data FROM frame_blocks WHERE start > 1000 ORDER BY start LIMIT 1")
     with closing(sqlite3.connect(lab.db)) as db:
         db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     data = bytearray(lab.db.read_bytes())
-    page = data.index(block[-5000:-4990]) // 4096 * 4096
+    page = data.index(block[200:240]) // 4096 * 4096
     data[page : page + 4096] = b"\xff" * 4096
     lab.db.write_bytes(data)
     with serving(lab.config):
         (lab.incoming / "b.txt").write_bytes(export(counts(200)))
         until(lambda: ("b", "complete", 200) in lab.runs())
         ((message,),) = until(lambda: lab.sql("SELECT message FROM events WHERE kind = 'alarm'"))
-        assert "lab.db is damaged (" in message and "page" in message and "restore a backup" in message
+        assert "lab.db is damaged (" in message and "restore a backup" in message
+        assert f"page {page // 4096 + 1}" in message.lower()
         until(lambda: lab.ask(op="status")["heartbeat"]["alarms"] == ["database_damaged"])
 
 
