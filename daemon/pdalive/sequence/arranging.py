@@ -79,7 +79,14 @@ def arrange(
 
 def runs_of_rows(rows: Sequence[Row], runs: Sequence[RunFacts], folder: str) -> list[RunFacts | None]:
     """The run that each row stands for, matched as in `arrange`."""
-    return [each.run for each in _match(SampleList("", tuple(rows)), runs, folder, [])]
+    # An archive takes thousands of runs, and matching is slow, so those that no row mentions are left out.
+    typed = " ".join("/".join(_parts(row.file)) for row in rows)
+    named = [
+        run
+        for run in runs
+        if any(name and "/".join(_parts(name)).lstrip("0") in typed for name in (run.name, run.sample))
+    ]
+    return [each.run for each in _match(SampleList("", tuple(rows)), named, folder, [])]
 
 
 def _closed(runs: Sequence[RunFacts], matched: list[RunFacts], history: History, has_list: bool) -> set[str]:
