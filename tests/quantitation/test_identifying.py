@@ -123,3 +123,12 @@ def test_a_learnt_method_tests_only_the_peaks_that_can_be_an_analytes():
     assert "retention_shifted" in pipeline.results.analytes["a"].flags
     early = [peak for peak in pipeline.peaks if peak.retention_min < 0.5]
     assert early and all(peak.minor and "untested" in peak.flags for peak in early)
+
+
+@pytest.mark.parametrize("all_peaks", [True, False])
+def test_small_peaks_are_sought_far_from_the_analytes_only_if_all_are_wanted(all_peaks):
+    text = TEXT + f"[purity]\nall_peaks = {str(all_peaks).lower()}\n"
+    pipeline = run(("a", 0.3, 0.005), ("a", 1.0, 0.005), ("a", 2.2, 0.5), text=text)
+    found = [peak.retention_min for peak in pipeline.peaks if peak.trace == "a"]
+    assert found == pytest.approx([0.3, 1.0, 2.2][not all_peaks :], abs=0.01)
+    assert pipeline.results.analytes["a"].height == pytest.approx(0.5, rel=0.1)

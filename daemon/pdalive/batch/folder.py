@@ -1,15 +1,15 @@
 """A folder of finished runs, with its sample list, to a whole sequence's results."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import chain, count, islice
 from pathlib import Path
 
 import msgspec
 
 from pdalive.batch import reporting
-from pdalive.batch.learning import learn_from, teaching
+from pdalive.batch.learning import learn_from, learning_key, teaching
 from pdalive.batch.listed_method import in_methods_words
 from pdalive.batch.measuring import Workers
 from pdalive.batch.placing import Placing, Plan
@@ -21,6 +21,7 @@ from pdalive.formats import ReadOptions, find_runs, run_file
 from pdalive.method import Method, default_method, method_from_text
 from pdalive.sequence.edits import chosen_peaks
 from pdalive.sequence.limits import Limits
+from pdalive.sequence.record import Injection
 from pdalive.sequence.rules import Rule
 from pdalive.sequence.sample_list import Role, SampleList
 from pdalive.settings.list_file import list_in, read_list
@@ -78,10 +79,11 @@ class Quantifier:
         if listed is not None and method is not None:
             listed = in_methods_words(listed, [analyte.name for analyte in method.analytes])
         with self._opened(db) as (database, archive):
-            runs = self._store(archive, self.files, on_progress)
             learnt = None
-            if method is None:
-                learnt = self._learn(database, archive, runs, on_progress)
+            if method is not None:
+                runs = self._runs(self._read(archive, self.files), on_progress)
+            else:
+                runs, learnt = self._learn(database, archive, on_progress)
                 method = method_from_text(learnt.text or "")
                 self._notices += (Notice("method_warning", each, alarm=False) for each in learnt.warnings)
             placing = self._placing(archive, listed, method, runs)
@@ -104,7 +106,7 @@ class Quantifier:
         """What `quantify` would learn."""
         self._need_standards()
         with self._opened(db) as (database, archive):
-            return self._learn(database, archive, self._store(archive, self.files, on_progress), on_progress)
+            return self._learn(database, archive, on_progress)[1]
 
     @contextmanager
     def _opened(self, db: Path) -> Iterator[tuple[Database, Archive]]:
@@ -150,12 +152,19 @@ class Quantifier:
                 'and their amounts in a column such as "caffeine (mg/L)".'
             )
 
-    def _store(self, archive: Archive, files: Sequence[Path], on_progress: OnProgress) -> list[Run]:
-        runs: dict[str, Run] = {}
-        on_progress("Reading", 0, len(files))
+    def _read(self, archive: Archive, files: Sequence[Path]) -> Iterator[tuple[Path, Run | str]]:
+        """Other cores go on reading while the caller is busy."""
         jobs = [(archive.path, path, self._folder.options) for path in files]
-        for done, (path, run) in enumerate(zip(files, self._workers.map(_stored, jobs), strict=True), 1):
-            on_progress("Reading", done, len(files))
+        return zip(files, self._workers.map(_stored, jobs), strict=True)
+
+    def _runs(self, read: Iterable[tuple[Path, Run | str]], on_progress: OnProgress) -> list[Run]:
+        runs: dict[str, Run] = {}
+        outcomes = {}
+        on_progress("Reading", 0, len(self.files))
+        for done, (path, run) in enumerate(read, 1):
+            on_progress("Reading", done, len(self.files))
+            outcomes[path] = run
+        for path, run in ((path, outcomes[path]) for path in self.files):
             if isinstance(run, str):
                 self._notices.append(Notice("file_unreadable", run))
             elif run.id in runs:
@@ -174,20 +183,36 @@ class Quantifier:
         return Placing(archive, self._memory, plan, fresh)
 
     def _learn(
-        self, database: Database, archive: Archive, runs: list[Run], on_progress: OnProgress
-    ) -> Learning:
-        assert self._listed is not None
+        self, database: Database, archive: Archive, on_progress: OnProgress
+    ) -> tuple[list[Run], Learning]:
+        listed, options = self._listed, self._folder.options
+        assert listed is not None
+        names = [*listed.units, *filter(None, [listed.internal_standard])]
+
+        def placed(runs: list[Run]) -> tuple[Placing, list[Injection], dict[str, float]]:
+            placing = self._placing(archive, listed, default_method(), runs)
+            given = {spelt_as(name, names): at for name, at in self._folder.peaks.items()}
+            taught = [each for each in teaching(placing.injections) if each.run and each.run.ended]
+            return placing, taught, chosen_peaks(placing.edits) | given
+
+        # What seem to be the standards and blanks go first, and are learnt from while the rest are read.
+        stems = {Path(row.file).stem for row in listed.rows if row.role in (Role.STANDARD, Role.BLANK)}
+        first = [path for path in self.files if path.stem in stems]
+        read = self._read(archive, [*first, *(path for path in self.files if path.stem not in stems)])
         on_progress("Learning the method", 0, 1)
-        placing = self._placing(archive, self._listed, default_method(), runs)
-        names = [*self._listed.units, *filter(None, [self._listed.internal_standard])]
-        peaks = chosen_peaks(placing.edits) | {spelt_as(n, names): at for n, at in self._folder.peaks.items()}
-        taught = [each for each in teaching(placing.injections) if each.run and each.run.ended]
-        learnt = learn_from(archive, self._listed, taught, peaks, self._folder.options)
+        early = list(islice(read, len(first)))
+        _, taught, peaks = placed(list({run.id: run for _, run in early if isinstance(run, Run)}.values()))
+        learnt = learn_from(archive, listed, taught, peaks, options) if taught else None
+        runs = self._runs(chain(early, read), on_progress)
+        placing, taught, peaks = placed(runs)
+        if learnt is None or learnt.key != learning_key(listed, taught, peaks):
+            on_progress("Learning the method", 0, 1)
+            learnt = learn_from(archive, listed, taught, peaks, options)
         if learnt.fault is not None:
             causes = [each.message for each in (*self._notices, *reporting.missing(placing))]
             raise SettingsError(" ".join([learnt.fault, *causes[:3]]))
         sequences.store_learning(database, self._key, learnt)
-        return learnt
+        return runs, learnt
 
 
 def _size(path: Path) -> int:

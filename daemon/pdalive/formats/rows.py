@@ -220,8 +220,8 @@ class RowParser:
             self._last_cell_decimals.add(0)
         elif len(self._last_cell_decimals) < 2:
             separator = self._table.separator
-            ends = (line.rstrip(self._padding).rpartition(separator)[2] for line in lines)
-            self._last_cell_decimals.update(map(_decimals, ends))
+            rows = (line.rstrip(self._padding) for line in lines)
+            self._last_cell_decimals.update(map(_decimals, {row[row.rfind(separator) + 1 :] for row in rows}))
         if self._way > 0 and self._table.factor == 1:
             return frames
         return Frames(frames.time_min, frames.mau[:, :: self._way] * self._table.factor)

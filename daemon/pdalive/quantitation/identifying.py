@@ -28,11 +28,14 @@ def within_reach(analyte: Analyte, time_min: float) -> bool:
     return analyte.retention_min / REACH <= time_min <= analyte.retention_min * REACH
 
 
-def is_large(method: CompiledMethod, trace: str, height: float, snr: float) -> bool:
+def large_height(method: CompiledMethod, trace: str) -> float:
     """Enough to be identified by its spectrum. The trace must have a target."""
     reference = method.spectra[method.traces[method.column(trace)].target or ""]
-    read = float(reference @ method.weights[:, method.column(trace)])
-    return snr >= QUANTIFIABLE_SNR and height >= _LEAST * abs(read)
+    return _LEAST * abs(float(reference @ method.weights[:, method.column(trace)]))
+
+
+def is_large(method: CompiledMethod, trace: str, height: float, snr: float) -> bool:
+    return snr >= QUANTIFIABLE_SNR and height >= large_height(method, trace)
 
 
 def is_candidate(method: CompiledMethod, peak: PeakReport) -> bool:

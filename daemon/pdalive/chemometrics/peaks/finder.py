@@ -1,6 +1,7 @@
 """Peaks of one trace, given as they end."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,13 +20,18 @@ __all__ = ["PeakFinder", "find_peaks"]
 class PeakFinder:
     """No result depends on how the samples were cut into blocks."""
 
-    def __init__(self, width_s: float, settings: PeakSettings) -> None:
-        """`width_s` is the narrowest peak's width at half height."""
+    def __init__(
+        self, width_s: float, settings: PeakSettings, lowest: Callable[[float], float] | None = None
+    ) -> None:
+        """`width_s` is the narrowest peak's width at half height.
+
+        `lowest` gives, for a time in minutes, a height under which peaks need not be sought there.
+        """
         self.horizon_min = -math.inf
         """No peak yet to be given has its apex or the start of its baseline before this."""
         self.settled_min = -math.inf
         """All that could be seen before this has been given. Only a far wider peak may yet be told there."""
-        self._width_s, self._settings = width_s, settings
+        self._width_s, self._settings, self._lowest = width_s, settings, lowest
         self._run: tuple[Points, Search] | None = None
         self._arrived: list[Array] = []
         self._last_min = math.inf
@@ -70,7 +76,15 @@ class PeakFinder:
             return []
         if self._run is None:
             points = Points(self._width_s, float(samples[0, 0]))
-            self._run = points, Search(points, self._settings.min_snr)
+            lowest = self._lowest
+            self._run = (
+                points,
+                Search(
+                    points,
+                    self._settings.min_snr,
+                    lambda point: lowest(points.time_min(point)) if lowest else 0.0,
+                ),
+            )
         points, search = self._run
         self._arrived.append(samples)
         if samples[0, -1] < points.due_min(search.now + STEP):

@@ -10,6 +10,7 @@ from pdalive.chemometrics.peaks.apexes import LAG, SCALES, Candidate, Scanner, h
 from pdalive.chemometrics.peaks.clusters import RIDER, Cluster
 from pdalive.chemometrics.peaks.dips import negative_peak
 from pdalive.chemometrics.peaks.integration import integrate
+from pdalive.chemometrics.peaks.lobes import Lowest
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.peaks.noise import BLOCK, RANGE_PER_RMS, Noise
 from pdalive.chemometrics.peaks.outlines import Outline, Top, outlines
@@ -37,13 +38,14 @@ class Search:
     """Candidates take their turns as they end, so narrow peaks are taken out before the wide ones under
     them."""
 
-    def __init__(self, points: Points, min_snr: float) -> None:
+    def __init__(self, points: Points, min_snr: float, lowest: Lowest) -> None:
         self.now = _FIRST_STEP - STEP
         """The point of the last step."""
         self._clock = self.now  # goes on after the run's end
         self.measured: list[Measured] = []
         """In no order. The caller takes them away."""
         self._points, self._noise, self._scanner = points, Noise(), Scanner()
+        self._lowest = lowest
         self._sigmas = _SMOOTHED * min_snr * RANGE_PER_RMS / 2
         self._unseen: list[Candidate] = []  # the last is the first that a step may know of
         self._waiting: list[tuple[int, Candidate]] = []  # a heap, by when each is looked at
@@ -98,7 +100,8 @@ class Search:
         self._clock = clock
         faintest = _ANSWER * self._sigmas * self._noise.at(self.now)
         while self._unseen and self._unseen[-1].known <= clock:
-            if abs((candidate := self._unseen.pop()).height) > faintest:
+            candidate = self._unseen.pop()
+            if faintest < abs(candidate.height) > _ANSWER * self._lowest(candidate.point):
                 # A faint one waits until it would show if the noise had grown.
                 wait = max(_ENDED * candidate.scale, _GROWN if abs(candidate.height) < 10 * faintest else 0)
                 heapq.heappush(self._waiting, (candidate.point + wait, candidate))
@@ -143,7 +146,7 @@ class Search:
                 self._deferred = [*self._deferred[-_MOST_DEFERRED:], waiting]
                 heapq.heappush(self._waiting, (max(until, clock + STEP), waiting))
             else:
-                self._grow(Cluster(first, least, view.since))
+                self._grow(Cluster(first, least, view.since, self._lowest))
 
     def _grow(self, cluster: Cluster) -> None:
         """Measures it once it is whole."""

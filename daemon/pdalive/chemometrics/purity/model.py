@@ -21,7 +21,7 @@ class PuritySettings:
     correct: bool = True
     """Take unknown interferents off the analytes' peaks."""
     all_peaks: bool = True
-    """Also test the peaks that cannot be an analyte's, which takes much of a crowded run's time."""
+    """Also seek and test the peaks that cannot be an analyte's, which takes much of a crowded run's time."""
 
 
 @dataclass(frozen=True, eq=False)
