@@ -98,3 +98,12 @@ def test_fused_peaks_of_any_size_on_a_slope_keep_their_total_area(seed):
     peaks = find(clean - 0.3 * T + noise(0.05, seed))
     right = sum(peak.area for peak in peaks) == pytest.approx(amounts.sum(), rel=0.02)
     assert right or any(peak.baseline_uncertain for peak in peaks)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_run_of_peaks_and_dips_of_any_width_does_not_depend_on_the_blocks(seed):
+    rng, t = np.random.default_rng(seed), np.arange(0, 3000, 2.0)
+    raw = noise(0.01, seed, 0.9, t)
+    for _ in range(40):
+        raw += gauss(rng.uniform(0, 3000), rng.normal() * 10 ** rng.uniform(0, 3), 4 * 30 ** rng.random(), t)
+    assert find(raw, t, raw, range(0, len(t), 7)) == find(raw, t, raw) != []

@@ -4,7 +4,6 @@ A block is one zlib stream, little-endian: `_HEAD`, the times, then the values f
 
 - Times (min): the float64 bits read as int64, differenced twice, zigzagged.
 - Decimal values: int32 counts of 10^-decimals mAU, differenced along time and along wavelength, zigzagged.
-  Where those after a block's first frame all fit into 16 bits, they follow that frame as int16.
 - Float values, where up to 7 decimals are not exact: float64 mAU.
 
 Differences start from 0 and wrap round. Zigzag maps 0, -1, 1, -2 to 0, 1, 2, 3. Times and values are each
@@ -22,7 +21,7 @@ from pdalive.errors import StoreError
 from pdalive.frames import Array, Frames
 
 _HEAD = struct.Struct("<BBII")  # layout, decimals, frames, wavelengths
-_DECIMAL, _FLOAT, _SHORT_DECIMAL = 1, 2, 3
+_DECIMAL, _FLOAT = 1, 2
 
 
 def encode_frames(frames: Frames) -> bytes:
@@ -30,13 +29,9 @@ def encode_frames(frames: Frames) -> bytes:
     bits = np.ascontiguousarray(frames.time_min, dtype="<f8").view("<i8")
     planes = _planes(_zigzag(_difference(_difference(bits, 0), 0)))
     if scaled := _as_decimal(frames.mau):
-        decimals, counts = scaled
+        layout, (decimals, counts) = _DECIMAL, scaled
         # Detector noise is correlated along both axes, so differences along both are the smallest.
-        steps = _zigzag(_difference(_difference(counts, 0), 1))
-        # The first frame has no other to differ from, so it is written whole.
-        short = steps[1:].view("<u4").max(initial=0) < 2**16
-        layout = _SHORT_DECIMAL if short else _DECIMAL
-        planes += [*_planes(steps[0]), *_planes(steps[1:].astype("<u2"))] if short else _planes(steps)
+        planes += _planes(_zigzag(_difference(_difference(counts, 0), 1)))
     else:
         layout, decimals = _FLOAT, 0
         planes += _planes(np.ascontiguousarray(frames.mau, dtype="<f8"))
@@ -60,11 +55,9 @@ def decode_frames(blob: bytes) -> Frames:
         time_min = bits.cumsum().cumsum().view("<f8")
         if layout == _FLOAT:
             return Frames(time_min, _from_planes(body[8 * count :], "<f8").reshape(count, width))
-        if layout not in (_DECIMAL, _SHORT_DECIMAL):
+        if layout != _DECIMAL:
             raise ValueError(f"unknown layout {layout}")
-        end = 8 * count + 4 * width * (count if layout == _DECIMAL else 1)
-        long, short = _from_planes(body[8 * count : end], "<i4"), _from_planes(body[end:], "<i2")
-        steps = np.concatenate([_unzigzag(long), _unzigzag(short)]).reshape(count, width)
+        steps = _unzigzag(_from_planes(body[8 * count :], "<i4")).reshape(count, width)
     except (struct.error, zlib.error, ValueError) as error:
         raise StoreError(f"A block of frames is damaged ({error}). Restore a backup.") from error
     counts = steps.cumsum(axis=1, dtype=np.int32).cumsum(axis=0, dtype=np.int32)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdalive.chemometrics.peaks.points import Points
+from pdalive.chemometrics.peaks.points import Points, View
 
 SCALES = (5, 10, 20, 40, 80, 160)
 """In points. A peak answers with most of its height at scales from its width upward."""
@@ -69,10 +69,10 @@ def height_now(points: Points, candidate: Candidate, now: int) -> float:
     return float(max(min(bends), 0.0) if candidate.height > 0 else min(max(bends), 0.0))
 
 
-def lies_low(points: Points, point: int, scale: int, now: int, depth: float) -> bool:
+def lies_low(view: View, point: int, scale: int, depth: float) -> bool:
     """Whether a dip lies `depth` under the median of the trace around it. A mere valley does not."""
-    reach = min(7 * scale, point, now - 1 - point, 2 * LAG)
-    at, stride, smooth = point - points.first, max(scale // 2, 1), points.smooth
+    reach = min(7 * scale, point - view.since, view.now - 1 - point)
+    at, stride, smooth = point - view.points.first, max(scale // 2, 1), view.points.smooth
     # Means of two points as far to either side, so that drift does not count.
     around = sorted((smooth[at - reach : at + 1 : stride] + smooth[at : at + reach + 1][::-stride]).tolist())
     return bool(around[2 * len(around) // 5] / 2 - smooth.item(at) > depth) or reach < 2 * scale

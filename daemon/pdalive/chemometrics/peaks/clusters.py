@@ -90,7 +90,7 @@ class Cluster:
     def _dip(self, view: View, top: Top) -> Outline | None:
         if top.point not in self._dips:
             width = round(2 * top.half)
-            low = lies_low(view.points, top.point, max(2 * width // 3, 3), view.now, self.least / 2)
+            low = lies_low(view, top.point, max(2 * width // 3, 3), self.least / 2)
             self._dips[top.point] = negative_peak(view, top.point, width, self.least) if low else None
         return self._dips[top.point]
 

@@ -134,9 +134,7 @@ class Search:
         least = self._sigmas * wander(points, candidate, self.now, view.noise)
         if abs(candidate.height) < _ANSWER * least:
             return
-        if candidate.height < 0 and not lies_low(
-            points, candidate.point, candidate.scale, self.now, _ANSWER * least
-        ):
+        if candidate.height < 0 and not lies_low(view, candidate.point, candidate.scale, _ANSWER * least):
             return
         if (until := self._carrier_seen(candidate)) > clock:
             self._details.add(waiting)
