@@ -87,6 +87,6 @@ def _message(place: str, target: str, found: Finding) -> str:
             f"Its spectra look shifted by {found.shift_nm:+.1f} nm from the references. Check the "
             "detector's wavelength calibration and the eluent, then take fresh references and recalibrate."
         )
-    if not found.leak and not found.unknown:
+    if not found.leak and not found.unknown and round(found.bias, 2):
         parts.append(f"The area may be off by about {found.bias:+.0%}.")
     return " ".join(parts)
