@@ -164,8 +164,8 @@ class Quantifier:
         for done, (path, run) in enumerate(read, 1):
             on_progress("Reading", done, len(self.files))
             outcomes[path] = run
-        for path, run in ((path, outcomes[path]) for path in self.files):
-            if isinstance(run, str):
+        for path in self.files:
+            if isinstance(run := outcomes[path], str):
                 self._notices.append(Notice("file_unreadable", run))
             elif run.id in runs:
                 self._notices.append(Notice("list_mismatch", f"{path} is a copy of {runs[run.id].path}."))

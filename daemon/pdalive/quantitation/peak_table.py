@@ -278,7 +278,8 @@ def _lowest(method: CompiledMethod, trace: Trace) -> Callable[[float], float] | 
     own = [analyte for analyte in placed(method) if analyte.trace == trace.name]
     if not (own and trace.target and method.purity) or method.purity.settings.all_peaks:
         return None
-    height, beside_min = large_height(method, trace.name), _BESIDE * method.denoise.peak_width_s / 60
+    # Half, since a peak's height is only roughly known before it is measured.
+    height, beside_min = large_height(method, trace.name) / 2, _BESIDE * method.denoise.peak_width_s / 60
     windows = [(analyte.retention_min, analyte.tolerance_min + beside_min) for analyte in own]
 
     def lowest(time_min: float) -> float:

@@ -31,7 +31,8 @@ class PeakFinder:
         """No peak yet to be given has its apex or the start of its baseline before this."""
         self.settled_min = -math.inf
         """All that could be seen before this has been given. Only a far wider peak may yet be told there."""
-        self._width_s, self._settings, self._lowest = width_s, settings, lowest
+        self._width_s, self._settings = width_s, settings
+        self._lowest = lowest or (lambda _: 0.0)
         self._run: tuple[Points, Search] | None = None
         self._arrived: list[Array] = []
         self._last_min = math.inf
@@ -76,15 +77,8 @@ class PeakFinder:
             return []
         if self._run is None:
             points = Points(self._width_s, float(samples[0, 0]))
-            lowest = self._lowest
-            self._run = (
-                points,
-                Search(
-                    points,
-                    self._settings.min_snr,
-                    lambda point: lowest(points.time_min(point)) if lowest else 0.0,
-                ),
-            )
+            search = Search(points, self._settings.min_snr, lambda at: self._lowest(points.time_min(at)))
+            self._run = points, search
         points, search = self._run
         self._arrived.append(samples)
         if samples[0, -1] < points.due_min(search.now + STEP):
