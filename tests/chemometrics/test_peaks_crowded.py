@@ -107,3 +107,9 @@ def test_a_long_run_of_peaks_and_dips_of_any_width_does_not_depend_on_the_blocks
     for _ in range(40):
         raw += gauss(rng.uniform(0, 3000), rng.normal() * 10 ** rng.uniform(0, 3), 4 * 30 ** rng.random(), t)
     assert find(raw, t, raw, range(0, len(t), 7)) == find(raw, t, raw) != []
+
+
+@pytest.mark.parametrize("apart", [5, 5.5, 6, 6.5, 7, 7.5, 8, 9])
+def test_the_foot_of_the_next_peak_makes_no_baseline_doubtful(apart):
+    peaks = find(tailing(300, 3000, 0.5) + tailing(300 + apart * WIDTH_S, 3000, 0.5) + noise(0.1))
+    assert [peak.baseline_uncertain for peak in peaks] == [False, False]

@@ -49,6 +49,7 @@ def test_the_daemon_reports_a_damaged_page_that_it_has_no_need_of_and_keeps_runn
     page = data.index(block[200:240]) // 4096 * 4096
     data[page : page + 4096] = b"\xff" * 4096
     lab.db.write_bytes(data)
+    (lab.incoming / "a.txt").unlink()  # or it may be compared with its stored frames once more
     with serving(lab.config):
         (lab.incoming / "b.txt").write_bytes(export(counts(200)))
         until(lambda: ("b", "complete", 200) in lab.runs())

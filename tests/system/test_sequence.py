@@ -55,7 +55,8 @@ def test_a_simulated_sequence_calibrates_itself(lab):
     results = lab.wait("run.end", name="unknown_001")["results"]
     for name, result in results.items():
         assert result["concentration"] == pytest.approx(2.0 if "phenyl" in name else 0.4, rel=0.01)
-    assert len(results) == 4 and not lab.heard("alarm")
+    assert len(results) == 4
+    assert [each["message"] for each in lab.heard("alarm")] == []
     assert [start["role"] for start in lab.heard("run.start")] == ["blank", *["standard"] * 3, "sample"]
     assert {"run", "method", "calibration"} <= {kind for (kind,) in lab.sql("SELECT kind FROM events")}
 

@@ -37,7 +37,7 @@ class Anchor(NamedTuple):
     point: int
     level: float
     slope: float = 0.0
-    """Of the trace beyond it, per point."""
+    """Of the trace beside it, per point."""
     scatter: float = math.inf
     """The RMS of that stretch about its line; infinite where there is no such stretch."""
     reach: int = 1
@@ -223,9 +223,18 @@ def _end(view: View, piece: Baseline, side: int, valley: int, outer: Anchor) -> 
 
 
 def _beside(view: View, point: int, level: float, side: int, peak: Outline) -> Anchor:
-    """With the least-squares line through the stretch beyond it."""
+    """With the line through the stretch beyond it; or before it, if another peak begins there."""
     reach = max(round(STRETCH * peak.width / 2), 2)
-    first = max(min(point - (0 if side else 2 * reach), view.now - 2 * reach - 1), view.since)
+    beyond, before = (point, point - 2 * reach) if side else (point - 2 * reach, point)
+    outer = _along(view, point, level, beyond, reach)
+    if outer.scatter < _LARGEST * view.noise:
+        return outer
+    return min(outer, _along(view, point, level, before, reach), key=lambda anchor: anchor.scatter)
+
+
+def _along(view: View, point: int, level: float, first: int, reach: int) -> Anchor:
+    """With the least-squares line through the stretch from `first`."""
+    first = max(min(first, view.now - 2 * reach - 1), view.since)
     values = view.smooth(first, min(first + 2 * reach + 1, view.now)).tolist()
     size, total, moment, square = len(values), 0.0, 0.0, 0.0
     for at, value in enumerate(values):
