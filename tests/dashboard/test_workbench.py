@@ -91,9 +91,7 @@ def test_an_amount_a_skip_and_a_baseline_are_in_the_report_after_a_restart(serve
     page.goto(first.url)
     page.get_by_label("ba (mM) of ba_2.csv").fill("0.482")
     page.keyboard.press("Enter")
-    expect(found(page, "ba_2").first).to_contain_text(
-        re.compile(r"0\.(4[6-9]|50)")
-    )  # its amount ± 5%
+    expect(found(page, "ba_2").first).to_contain_text(re.compile(r"0\.(4[6-9]|50)"))  # its amount ± 5%
     settled(page)
 
     page.get_by_role("link", name="Calibrations").click()

@@ -16,9 +16,8 @@ from pdalive.chemometrics.peaks.outlines import Outline
 from pdalive.chemometrics.peaks.points import View
 from pdalive.frames import Array
 
-STRETCH = 1.25
-"""So many widths of a trace must be straight to show its baseline."""
-
+# So many widths of a trace must be straight to show its baseline.
+_STRETCH = 1.25
 # In widths: noise is averaged this far to either side, and bumps are cut off twice as far.
 _CALMED = 0.75
 # In units of the noise: what is left of it after that, and the largest change that averaging may make.
@@ -77,6 +76,11 @@ class _Bounds(NamedTuple):
     """The trace with less noise."""
     mean: Array
     """Its moving average, over peaks too."""
+
+
+def half_stretch(width: int) -> int:
+    """In points: half of what must be straight to show the baseline of a peak so wide."""
+    return max(round(_STRETCH * width / 2), 2)
 
 
 def baselines(view: View, peaks: list[Outline]) -> list[Baseline]:
@@ -215,7 +219,7 @@ def _end(view: View, piece: Baseline, side: int, valley: int, outer: Anchor) -> 
         point, level = point + way, level + way * slope
     if point == outer.point and outer.cut:
         return outer
-    if valley == outer.point or abs(valley - point) > STRETCH * peak.width:
+    if valley == outer.point or abs(valley - point) > _STRETCH * peak.width:
         return _beside(view, point, level, side, peak)
     step = min(max(peak.width // 3, 1), point - view.since, view.now - 1 - point)
     around = (value(point - step - first) + value(point + step - first)) / 2
@@ -224,7 +228,7 @@ def _end(view: View, piece: Baseline, side: int, valley: int, outer: Anchor) -> 
 
 def _beside(view: View, point: int, level: float, side: int, peak: Outline) -> Anchor:
     """With the line through the stretch beyond it; or before it, if another peak begins there."""
-    reach = max(round(STRETCH * peak.width / 2), 2)
+    reach = half_stretch(peak.width)
     beyond, before = (point, point - 2 * reach) if side else (point - 2 * reach, point)
     outer = _along(view, point, level, beyond, reach)
     if outer.scatter < _LARGEST * view.noise:

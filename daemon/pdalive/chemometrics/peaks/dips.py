@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdalive.chemometrics.peaks.baselines import STRETCH
+from pdalive.chemometrics.peaks.baselines import half_stretch
 from pdalive.chemometrics.peaks.outlines import Outline, Top, outline_of
 from pdalive.chemometrics.peaks.points import PER_WIDTH, View
 from pdalive.frames import Array
@@ -25,7 +25,7 @@ def negative_peak(view: View, apex: int, width: int, least: float) -> Outline | 
 
 
 def _under_baseline(view: View, apex: int, width: int, least: float, widened: bool = False) -> Outline | None:
-    reach = max(round(STRETCH * width / 2), 2)
+    reach = half_stretch(width)
     first, stop = max(apex - 20 * reach, view.since), min(apex + 20 * reach, view.now)
     if min(apex - first, stop - 1 - apex) <= reach + 1:
         return None

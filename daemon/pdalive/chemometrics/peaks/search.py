@@ -41,7 +41,6 @@ class Search:
     def __init__(self, points: Points, min_snr: float, lowest: Lowest) -> None:
         self.now = _FIRST_STEP - STEP
         """The point of the last step."""
-        self._clock = self.now  # goes on after the run's end
         self.measured: list[Measured] = []
         """In no order. The caller takes them away."""
         self._points, self._noise, self._scanner = points, Noise(), Scanner()
@@ -97,7 +96,6 @@ class Search:
             self._advance(clock := clock + STEP)
 
     def _advance(self, clock: int) -> None:
-        self._clock = clock
         faintest = _ANSWER * self._sigmas * self._noise.at(self.now)
         while self._unseen and self._unseen[-1].known <= clock:
             candidate = self._unseen.pop()
