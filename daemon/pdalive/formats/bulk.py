@@ -14,48 +14,56 @@ LARGEST = 1e12
 """Far beyond any detector, and small enough that no later sum or float32 overflows. In µAU it is still a
 whole number that a double holds exactly."""
 
+# Marks each row's end. Even in mAU from µAU it is over LARGEST, so a row that holds it is declined.
+_ROW_END = 10**16
 _TWO_EXPONENTS = re.compile(r"[eE]([+-]?[0-9]{1,3})e(-?3)(?![0-9eE])")
 
 
 def parse_plain(rows: list[str], separator: str, mark: str | None, exponent: int, width: int) -> Array | None:
     """Values times 10**exponent, shape (len(rows), width); None unless all rows are plain, whole and in
     range."""
-    if mark == separator:
+    if mark == separator or not all(rows):
         return None
-    text = "\n".join(rows)
-    if not text.isascii() or not all(rows):
-        return None
-    others = text.encode().translate(None, b"0123456789+- \n" + separator.encode())
-    if others and others.translate(None, b"eE" + (mark or "").encode()):
-        return None
-    try:
-        values = _floats(rows, separator, mark, exponent) if others else _integers(rows, separator, exponent)
-    except (ValueError, OverflowError):
+    values = None if mark and mark in rows[0] else _integers(rows, separator, exponent, width)
+    if values is None:
+        values = _decimals(rows, separator, mark, exponent)
+    if values is None or values.shape != (len(rows), width):
         return None
     # For one live row, `argmax` costs far less than `max`. It finds a NaN too.
-    whole = values.shape == (len(rows), width)
-    return values if whole and abs(values.item(np.abs(values).argmax())) <= LARGEST else None
+    return values if values.item(values.argmax()) <= LARGEST >= -values.item(values.argmin()) else None
 
 
-def _integers(rows: list[str], separator: str, exponent: int) -> Array:
-    whole = np.loadtxt(rows, dtype=np.int64, delimiter=separator, comments=None, ndmin=2)
-    values: Array = whole.astype(np.float64)
+def _integers(rows: list[str], separator: str, exponent: int, width: int) -> Array | None:
+    """`np.fromstring` is twice as fast as `np.loadtxt`, but it knows no rows and takes a bare minus for 0."""
+    text = f"{separator}{_ROW_END}{separator}".join([*rows, "0"]).encode("ascii", "replace")
+    chars = np.frombuffer(separator.encode() + text, np.uint8)
+    digit, gap = chars - np.uint8(ord("0")) < 10, chars == ord(separator)
+    sound = digit[1:] | (gap[1:] & digit[:-1]) | ((chars[1:] == ord("-")) & gap[:-1])
+    count = len(rows) * (width + 1)
+    if np.count_nonzero(sound) != len(sound) or np.count_nonzero(gap) != count + 1:
+        return None
+    cells = np.fromstring(text, np.int64, count, sep=separator).reshape(len(rows), width + 1)
+    if np.count_nonzero(cells[:, -1] != _ROW_END):
+        return None
     # Division by 1000 rounds once; multiplication by 0.001 would round twice.
-    if exponent < 0:
-        values /= 10.0**-exponent
-    else:
-        values *= 10.0**exponent
+    values: Array = cells[:, :-1] / 10.0**-exponent if exponent < 0 else cells[:, :-1] * 10.0**exponent
     return values
 
 
-def _floats(rows: list[str], separator: str, mark: str | None, exponent: int) -> Array:
+def _decimals(rows: list[str], separator: str, mark: str | None, exponent: int) -> Array | None:
+    allowed = f"0123456789+-eE {separator}{mark or ''}".encode()
+    if "".join(rows).encode("ascii", "replace").translate(None, allowed):
+        return None
     if mark == ",":
         rows = [row.replace(",", ".") for row in rows]
     if exponent:
         # Scaling in the text rounds once, so 0.0123 AU is the very same double as 12.3 mAU.
         suffix = f"e{exponent}"
         rows = [_scaled(row, separator, suffix) for row in rows]
-    values: Array = np.loadtxt(rows, dtype=np.float64, delimiter=separator, comments=None, ndmin=2)
+    try:
+        values: Array = np.loadtxt(rows, dtype=np.float64, delimiter=separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
     values += 0.0  # turns -0.0, which integers cannot hold, into 0.0
     return values
 

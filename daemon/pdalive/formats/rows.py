@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -136,20 +135,21 @@ class RowParser:
         if self.count + len(lines) > MAX_FRAMES:
             return None
         separator = self._table.separator
-        rows = [unquoted(line.rstrip(self._padding), separator) for line in lines]
+        rows = [line.rstrip(self._padding) for line in lines]
+        rows = [unquoted(row, separator) if row[:1] == '"' else row for row in rows]
         if not self._timed:
             mau = parse_plain(rows, separator, self.mark, self._exponent, self._width)
             return None if mau is None else Frames(self._times(_NO_COLUMN, len(rows)), mau)
         parts = [row.split(separator, self._lead) for row in rows]
-        if any(len(part) <= self._lead or '"' in part[-2] for part in parts):
+        if min(map(len, parts)) <= self._lead or '"' in "".join([part[-2] for part in parts]):
             return None
         mau = parse_plain([part[-1] for part in parts], separator, self.mark, self._exponent, self._width)
         column = parse_plain([part[0] for part in parts], separator, self.mark, 0, 1)
         if mau is None or column is None:
             return None
         time_min = self._times(column.ravel(), len(rows))
-        steps = (after - before for before, after in pairwise([self._last_min, *time_min.tolist()]))
-        if any(step <= 0 or step > LONGEST_GAP_MIN for step in steps) and not self._table.times_across:
+        steps = time_min - np.concatenate([[self._last_min], time_min[:-1]])
+        if np.count_nonzero((steps <= 0) | (steps > LONGEST_GAP_MIN)) and not self._table.times_across:
             return None
         return Frames(time_min, mau)
 
@@ -220,8 +220,10 @@ class RowParser:
             self._last_cell_decimals.add(0)
         elif len(self._last_cell_decimals) < 2:
             separator = self._table.separator
-            rows = (line.rstrip(self._padding) for line in lines)
-            self._last_cell_decimals.update(map(_decimals, {row[row.rfind(separator) + 1 :] for row in rows}))
+            rows = [line.rstrip(self._padding) for line in lines]
+            cells = [row[row.rfind(separator) + 1 :] for row in rows]
+            whole = self.mark not in "".join(cells)
+            self._last_cell_decimals.update([0] if whole else map(_decimals, set(cells)))
         if self._way > 0 and self._table.factor == 1:
             return frames
         return Frames(frames.time_min, frames.mau[:, :: self._way] * self._table.factor)
