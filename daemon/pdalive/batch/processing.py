@@ -11,10 +11,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from pdalive.batch.baseline import with_baseline
-from pdalive.batch.placing import Placing, Plan
-from pdalive.batch.reading import Reading, stored_twin
-from pdalive.batch.record import Memory
-from pdalive.batch.revising import Commit, Reviser
+from pdalive.batch.reading import Reading, read_ahead, stored_twin
 from pdalive.compiled import CompiledMethod
 from pdalive.errors import MethodError, StoreError
 from pdalive.formats import ReadOptions
@@ -31,6 +28,7 @@ from pdalive.store.rows import Run
 from pdalive.store.sequences import Setup
 
 if TYPE_CHECKING:
+    from pdalive.batch.revising import Commit
     from pdalive.store.database import Database
 
 OnSamples = Callable[[list[str], Samples], None]
@@ -142,6 +140,10 @@ def reprocess_in_sequence(
     runs: Sequence[Run], method: Method, database: "Database", baseline: float | None, force: bool = True
 ) -> Generator[Processed, None, None]:
     """Runs of one sequence are worked out together, so that samples follow their standards."""
+    from pdalive.batch.placing import Placing, Plan
+    from pdalive.batch.record import Memory
+    from pdalive.batch.revising import Reviser
+
     with Archive(database.path) as archive:
         memory, setups, left = Memory(), sequences.setups(archive), {run.id: run for run in runs}
         for run in runs:
@@ -173,9 +175,13 @@ def _refuse_locked(archive: Archive, run: Run) -> None:
 
 
 def _newest_pipeline(
-    archive: Archive, commit: Commit, run: Run, header: Header, method: Method, baseline: float | None = None
+    archive: Archive, commit: "Commit", run: Run, header: Header, method: Method, baseline: float | None = None
 ) -> Pipeline:
     """As a sample that stands alone: with the method's own blank and the newest calibrations."""
+    from pdalive.batch.placing import Placing, Plan
+    from pdalive.batch.record import Memory
+    from pdalive.batch.revising import Reviser
+
     _refuse_locked(archive, run)
     alone = replace(run, status="running", listing=None, method=None)
     setup = sequences.setups(archive).get(run.sequence or "") or Setup()
@@ -213,7 +219,8 @@ def _process_new(
 ) -> Processed:
     raw = RunRecorder(run, reading.header)
     analysis = AnalysisRecorder(run, pipeline) if database else None
-    for output in _outputs(pipeline, reading.into(run, raw if database else None), on_samples):
+    blocks = reading.into(run, raw) if database else read_ahead(reading.into(run, None))
+    for output in _outputs(pipeline, blocks, on_samples):
         if database is not None and analysis is not None:
             analysis.add(output)
             database.commit([raw, analysis])

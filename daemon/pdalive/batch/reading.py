@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -14,7 +15,6 @@ from pdalive.formats import FrameReader, ReadOptions, open_shared, read_blocks, 
 from pdalive.frames import Frames, Header
 from pdalive.ingest.identity import final_status
 from pdalive.store.archive import Archive
-from pdalive.store.database import Database
 from pdalive.store.identity import equal_frames, signature
 from pdalive.store.known_runs import ended_runs_named
 from pdalive.store.recorder import RunRecorder
@@ -84,8 +84,19 @@ class Reading:
             self._on_progress(len(data))
 
 
+def read_ahead(blocks: Iterator[Frames]) -> Iterator[Frames]:
+    """Another thread reads the next block while the caller works on this one."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = reader.submit(next, blocks, None)
+            yield block
+
+
 def store_file(db: Path, path: Path, options: ReadOptions) -> Run:
     """Stores a file's frames, unless they are there. Gives its run, with the file's present path and time."""
+    from pdalive.store.database import Database
+
     with Archive(db) as archive:
         if twin := stored_twin(archive, path, options):
             now = twin[1].new_run()

@@ -13,7 +13,7 @@ from pdalive.formats.reader import NO_OPTIONS, FrameReader
 from pdalive.frames import Frames, Header, Recording
 from pdalive.sharing import open_shared
 
-_PIECE_BYTES = 1 << 20
+_PIECE_BYTES = 1 << 21
 # Enough for most headers and a first row.
 _HEADER_PIECE_BYTES = 1 << 13
 
