@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from pdalive.chemometrics.peaks.finder import find_peaks
 from tests.chemometrics.traces import WIDTH_S, T, area, find, gauss, noise, tailing
 
 
@@ -113,3 +114,11 @@ def test_a_long_run_of_peaks_and_dips_of_any_width_does_not_depend_on_the_blocks
 def test_the_foot_of_the_next_peak_makes_no_baseline_doubtful(apart):
     peaks = find(tailing(300, 3000, 0.5) + tailing(300 + apart * WIDTH_S, 3000, 0.5) + noise(0.1))
     assert [peak.baseline_uncertain for peak in peaks] == [False, False]
+
+
+@pytest.mark.parametrize("at_s", [300, 300.2, 300.4])
+def test_a_shallow_valley_parts_its_peaks_at_any_peak_width(at_s):
+    trace = gauss(at_s, 100) + gauss(at_s - 6.2, 10) + noise(0.002)
+    for factor in (0.8, 1, 1.2):
+        peaks = find_peaks(T / 60, trace, factor * WIDTH_S)
+        assert [peak.area for peak in peaks] == pytest.approx([area(10), area(100)], abs=0.02 * area(100))

@@ -175,3 +175,12 @@ def test_resolved_peaks_behind_a_solvent_dip_keep_their_areas_at_any_width(real_
 
     for factor in (0.8, 0.99, 1.01, 1.2):
         assert areas(factor) == pytest.approx(areas(1), rel=0.02)
+
+
+@pytest.mark.parametrize("well", [4, 9, 47, 58])
+def test_noise_of_a_smoothing_detector_does_not_jump_with_the_peak_width(real_data, well):
+    run = read_run(real_data / "cyanation" / f"sample_{well}.csv")
+    trace = run.frames.mau[:, np.abs(run.header.wavelengths_nm - 254).argmin()]
+    found = (find_peaks(run.frames.time_min, trace, factor * 1.7) for factor in (0.8, 1, 1.2))
+    noises = [max(peaks, key=lambda peak: peak.height).noise for peaks in found]
+    assert max(noises) < 4 * min(noises)

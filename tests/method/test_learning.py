@@ -93,17 +93,25 @@ def test_real_cyanation_yields_from_their_list_alone(real_data):
     assert np.mean(errors) < 3 and np.mean(warnings) < 1 and np.mean(doubted) <= 1 / 7
 
 
-def test_a_doubt_is_lifted_where_the_fit_finds_the_same_area(pdalive, real_data):
-    """Other compounds lie around this well's internal standard."""
+@pytest.mark.parametrize(
+    ("well", "width_s", "tolerance", "doubt"),
+    [("sample_4", 1.5, 0.025, "baseline_uncertain"), ("sample_40", 1.7, 0.015, "unknown_interferent")],
+)
+def test_a_doubt_is_lifted_where_the_fit_finds_the_same_area(
+    pdalive, real_data, well, width_s, tolerance, doubt
+):
+    """Other compounds lie around these wells' internal standard."""
 
     def flags(more):
-        Path("n.toml").write_text(re.sub("(?m)^tolerance = .*", f"tolerance = 0.025\n{more}", text), "utf-8")
+        Path("n.toml").write_text(
+            re.sub("(?m)^tolerance = .*", f"tolerance = {tolerance}\n{more}", text), "utf-8"
+        )
         runs = pdalive.json("quantify", real_data / "cyanation", "--method", "n.toml")
-        return next(run["results"]["tetralin"]["flags"] for run in runs if run["name"] == "sample_8")
+        return next(run["results"]["tetralin"]["flags"] for run in runs if run["name"] == well)
 
     pdalive("learn", real_data / "cyanation", "--out", "m.toml")
-    text = Path("m.toml").read_text(encoding="utf-8")
-    assert set(flags("correct = false")) ^ set(flags("")) == {"baseline_uncertain"}
+    text = re.sub("(?m)^peak_width_s = .*", f"peak_width_s = {width_s}", Path("m.toml").read_text("utf-8"))
+    assert set(flags("correct = false")) ^ set(flags("")) == {doubt}
 
 
 def test_a_peak_on_a_hump_is_one_component_and_not_the_humps_too():

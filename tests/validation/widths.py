@@ -21,7 +21,7 @@ RUNS = {
     "native/teal.dx": 2.4,
     "native/blue.raw": 4.3,
 }
-WAVELENGTHS_NM = (215, 230, 254, 280)
+WAVELENGTHS_NM = (215, 220, 230, 235, 254, 260, 280, 310)
 
 
 def traces(real_data, runs=RUNS):
@@ -51,18 +51,21 @@ def resolved(time_min, trace, width_s):
 
 
 def changes(real_data, runs=RUNS):
-    """For each resolved peak of an S/N of 100 or more and each way: the change, and whether it is doubted."""
+    """For each resolved peak of an S/N of 100 or more and each way: the change, and whether it is flagged."""
     for time_min, trace, width_s in traces(real_data, runs):
         found = [find_peaks(time_min, trace, factor * width_s) for factor in (1, 0.8, 1.2)]
         for at_min in resolved(time_min, trace, width_s):
             own, *others = (min(peaks, key=lambda p: abs(p.retention_min - at_min)) for peaks in found)
             for other in others if own.snr >= 100 else ():
-                yield abs(other.area / own.area - 1), own.baseline_uncertain or other.baseline_uncertain
+                yield (
+                    abs(other.area / own.area - 1),
+                    any(p.baseline_uncertain or p.fused for p in (own, other)),
+                )
 
 
 def figures(real_data, quick):
     if real_data:
-        moved, doubted = np.transpose(
+        moved, flagged = np.transpose(
             list(changes(real_data, dict(list(RUNS.items())[: 1 if quick else None])))
         )
         yield (
@@ -75,5 +78,5 @@ def figures(real_data, quick):
             yield (
                 "real",
                 f"Changes over {limit:.0%}",
-                f"{over.sum()}, of which {doubted[over].sum():.0f} have a doubt",
+                f"{over.sum()}, of which {flagged[over].sum():.0f} are `fused` or `baseline_uncertain` at either width",
             )

@@ -175,7 +175,12 @@ def _refuse_locked(archive: Archive, run: Run) -> None:
 
 
 def _newest_pipeline(
-    archive: Archive, commit: "Commit", run: Run, header: Header, method: Method, baseline: float | None = None
+    archive: Archive,
+    commit: "Commit",
+    run: Run,
+    header: Header,
+    method: Method,
+    baseline: float | None = None,
 ) -> Pipeline:
     """As a sample that stands alone: with the method's own blank and the newest calibrations."""
     from pdalive.batch.placing import Placing, Plan

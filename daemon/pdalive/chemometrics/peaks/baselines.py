@@ -181,7 +181,8 @@ def _taut(view: View, bounds: _Bounds, whole: Baseline) -> list[Baseline]:
             found.append(piece)
             continue
         for start, end in ((corner, right), (left, corner)):
-            if own := [peak for peak in peaks if start.point < peak.apex < end.point]:
+            own = [peak for peak in peaks if start.point <= peak.apex < end.point]
+            if own and end.point > start.point + 1:
                 waiting.append(Baseline(start, end, own))
     return found
 

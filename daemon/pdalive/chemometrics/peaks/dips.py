@@ -19,6 +19,7 @@ def negative_peak(view: View, apex: int, width: int, least: float) -> Outline | 
     """None unless the trace runs along one line above it, and runs level nowhere lower.
 
     It is about as wide as the narrowest peak, or as `width`. `least` is the height that noise does not reach.
+    Raises TooEarly.
     """
     widths = [PER_WIDTH, width] if width > 1.5 * PER_WIDTH else [width]
     return next(filter(None, (_under_baseline(view, apex, each, least) for each in widths)), None)
@@ -26,6 +27,7 @@ def negative_peak(view: View, apex: int, width: int, least: float) -> Outline | 
 
 def _under_baseline(view: View, apex: int, width: int, least: float, widened: bool = False) -> Outline | None:
     reach = half_stretch(width)
+    view.reached(apex + 2 * reach)
     first, stop = max(apex - 20 * reach, view.since), min(apex + 20 * reach, view.now)
     if min(apex - first, stop - 1 - apex) <= reach + 1:
         return None

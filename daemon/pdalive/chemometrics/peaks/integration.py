@@ -28,7 +28,7 @@ def integrate(view: View, baseline: Baseline, least: float) -> list[Measured]:
     # Areas come from the raw trace: the denoised one rings beside a peak, beyond its limits.
     line = baseline.line()
     net, over, taken = points.raw[span] - line, points.smooth[span] - line, points.taken[span]
-    parts = split(over, baseline, least)
+    parts = split(net, over, baseline, least)
     if taken.any():
         # What lies mostly where peaks were taken out is only their baselines.
         parts = [part for part in parts if not _is_left_over(part, over, taken)]

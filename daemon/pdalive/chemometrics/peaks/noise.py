@@ -18,14 +18,12 @@ _REMEMBERED = 32
 _QUANTILE, _QUANTILE_OF_RMS = 0.3, 0.78
 # Where most blocks hold peaks the quantile does too. Noise's quietest half block is seldom under an eighth.
 _OVER_QUIETEST = 8.0
-# Jitter is what changes from point to point: a sixth difference, of which a peak has next to none. White
-# noise has about its jitter, real detectors' noise 1 to 10 times that, and up to 40 if they smooth heavily.
+# Jitter is what changes from point to point: a sixth difference, of which a peak has next to none. Real
+# detectors' noise is 1 to 10 times their jitter. A block with 40 times as much holds a peak.
 _ORDER = 6
-_USUAL_PER_JITTER, _SURELY_NOISE, _SURELY_PEAK = 3.0, 8.0, 40.0
-# Between these parts of the blocks, those that can be noise go from a few chance ones to the rule.
-_FEW, _MANY = 0.05, 0.35
-# Peaks of few samples have jitter too. That of noise over one width is seldom under a tenth of its usual.
-_OVER_CALMEST = 10.0
+_MOST_PER_JITTER, _SURELY_PEAK = 10.0, 40.0
+# Peaks of few samples have jitter too, so it is read from each block's calmest width, which has about half.
+_CALMEST = 0.5
 # Noise is taken to be no less than these fractions of the trace's range and of its size, which hide rounding.
 _RANGE_FLOOR, _SIZE_FLOOR = 1e-6, 1e-9
 # USP <621> observes the noise over at least 5 widths.
@@ -79,19 +77,19 @@ class Noise:
 
     def _estimate(self) -> float:
         rms, quietest, calmest, jitters, floors = zip(*self._recent, strict=True)
-        jitter, ordered = min(sorted(jitters)[len(jitters) // 2], _OVER_CALMEST * min(calmest)), sorted(rms)
-        free = bisect_right(ordered, _SURELY_PEAK * jitter)
-        usual = ordered[int(_QUANTILE * (free - 1) + 0.5)] / _QUANTILE_OF_RMS
+        jitter, ordered = min(_low(sorted(calmest)) / _CALMEST, max(jitters)), sorted(rms)
+        usual = _low(ordered[: bisect_right(ordered, _SURELY_PEAK * jitter) or 1]) / _QUANTILE_OF_RMS
+        noise = min(usual, _MOST_PER_JITTER * jitter, _OVER_QUIETEST * min(quietest))
         # The quantile is slow to see noise grow. The last blocks show it at once, if they look like noise.
         grown = min(
-            each if each < _SURELY_NOISE * own else min(calm, own)
+            each if each < _MOST_PER_JITTER * own else min(calm, own)
             for each, _, calm, own, _ in self._recent[-3:]
         )
-        # The fewer blocks can be noise, the more the jitter counts: by degrees, so that nothing jumps.
-        trust = min(max((free / len(rms) - _FEW) / (_MANY - _FEW), 0.0), 1.0)
-        noise = usual**trust * min(usual, _USUAL_PER_JITTER * jitter) ** (1 - trust)
-        noise = min(noise, _OVER_QUIETEST * min(quietest))
         return float(max(noise, grown if grown > 2 * noise and len(rms) > 3 else 0.0, *floors))
+
+
+def _low(ordered: list[float]) -> float:
+    return ordered[int(_QUANTILE * (len(ordered) - 1) + 0.5)]
 
 
 def usp_range(samples: Array, around_min: tuple[float, float], width_min: float) -> float | None:

@@ -31,15 +31,16 @@ class Part(NamedTuple):
     truncated: bool
 
 
-def split(over: Array, baseline: Baseline, least: float) -> list[Part]:
-    """The peaks, in order, of `over`: the smoothed trace less its baseline."""
+def split(net: Array, over: Array, baseline: Baseline, least: float) -> list[Part]:
+    """The peaks, in order. `net` is the recorded trace less its baseline, and `over` the smoothed one."""
     parts = []
     for sign in (1, -1) if any(peak.height < 0 for peak in baseline.peaks) else (1,):
         if (upright := sign * over).max() < least:
             continue
-        values = upright.tolist()
+        # Smoothing fills a narrow valley, so it may lift a point only by as much as noise could lower it.
+        sharp, values = np.minimum(upright, sign * net + least / 3), upright.tolist()
         known = [(peak.apex - baseline.left.point, peak.width) for peak in baseline.peaks]
-        apexes, valleys = _apexes_and_valleys(upright, values, least, known)
+        apexes, valleys = _apexes_and_valleys(sharp, least, known)
         for apex, (first, last) in zip(apexes, pairwise([0, *valleys, len(over) - 1]), strict=False):
             start, stop = _limit(values, apex, first, least), _limit(values, apex, last, least)
             raised = max(_TOUCHING * values[apex], least / 3)
@@ -52,18 +53,18 @@ def split(over: Array, baseline: Baseline, least: float) -> list[Part]:
             fused = fused or _touches_another(values, start, apex, stop, least)
             cut = (baseline.left.cut and start == 0) or (baseline.right.cut and stop == len(over) - 1)
             cut = cut and max(values[start], values[stop]) > raised
-            parts.append(Part(_lowest(values, start), apex, _lowest(values, stop), sign, fused, cut))
+            parts.append(Part(_lowest(sharp, start), apex, _lowest(sharp, stop), sign, fused, cut))
     return sorted(parts, key=lambda part: part.apex)
 
 
 def _apexes_and_valleys(
-    upright: Array, values: list[float], least: float, known: list[tuple[int, int]]
+    upright: Array, least: float, known: list[tuple[int, int]]
 ) -> tuple[list[int], list[int]]:
-    """The maxima of `least` or more that real valleys separate, and those valleys. `values` is `upright`.
+    """The maxima of `least` or more that real valleys separate, and those valleys.
 
     A slight one far from the `known` apexes, with their widths, is only a bulge of the baseline.
     """
-    inner = upright[1:-1]
+    inner, values = upright[1:-1], upright.tolist()
     maxima = np.nonzero((inner > upright[:-2]) & (inner >= upright[2:]) & (inner >= least))[0] + 1
     kept: list[int] = []
     slight = _NOTCH * max(values)
@@ -102,10 +103,10 @@ def _touches_another(values: list[float], start: int, apex: int, stop: int, leas
     return any((side - np.minimum.accumulate(side)).max() > enough for side in sides)
 
 
-def _lowest(values: list[float], at: int) -> float:
+def _lowest(values: Array, at: int) -> float:
     """The bottom of the valley at a point, between points; the point itself if it is not in one."""
     if 0 < at < len(values) - 1:
-        before, here, after = values[at - 1 : at + 2]
+        before, here, after = values[at - 1 : at + 2].tolist()
         if before > here <= after:
             return at + (before - after) / (2 * (before - 2 * here + after))
     return at
