@@ -78,5 +78,6 @@ def figures(real_data, quick):
             yield (
                 "real",
                 f"Changes over {limit:.0%}",
-                f"{over.sum()}, of which {flagged[over].sum():.0f} are `fused` or `baseline_uncertain` at either width",
+                f"{over.sum()}, of which {flagged[over].sum():.0f} are `fused` or `baseline_uncertain` "
+                "at either width",
             )

@@ -9,6 +9,7 @@ doi:10.1137/0710036).
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,31 +43,50 @@ def deconvolve(time_min: Array, mau: Array, apexes_min: Sequence[float], width_s
 
     lines = np.column_stack([np.ones(len(at)), at / at[-1]])
 
-    def profiles(values: Array) -> Array:
-        centres, sigmas, (near, far, part) = values[:count], np.exp(values[count:-3]), values[-3:]
-        z = (at[:, None] - centres) / sigmas
-        shapes: Array = (1 - part) * _tailed(z, near) + part * _tailed(z, far)
-        return shapes
+    stiffness = (np.eye(count) - 1 / count) * _MISFIT / _WIDTH_SPREAD
+
+    @lru_cache(1)
+    def fitted(*values: float) -> tuple[Array, Array, Array, Array]:
+        """The design, its profiles' derivatives, its pseudo-inverse, and what it leaves of the data."""
+        profiles, slopes = _profiles(at, np.array(values))
+        design = np.concatenate([profiles, lines], axis=1)
+        inverse = np.linalg.pinv(design, 1e-6)
+        return design, slopes, inverse, scores - design @ (inverse @ scores)
 
     def residuals(values: Array) -> Array:
-        design = np.concatenate([profiles(values), lines], axis=1)
-        rest = scores - design @ np.linalg.lstsq(design, scores, rcond=1e-6)[0]
-        widths = values[count:-3]
-        return np.concatenate([rest.ravel(), (widths - widths.mean()) * _MISFIT / _WIDTH_SPREAD])
+        return np.concatenate([fitted(*values)[-1].ravel(), stiffness @ values[count:-3]])
+
+    def jacobian(values: Array) -> Array:
+        design, slopes, inverse, rest = fitted(*values)
+        moved = slopes @ (inverse[:count] @ scores)
+        moved += inverse[:count].T @ (slopes.transpose(0, 2, 1) @ rest) - design @ (inverse @ moved)
+        return np.vstack([-moved.reshape(len(values), -1).T, np.pad(stiffness, ((0, 0), (count, 3)))])
 
     centres = np.clip((np.array(apexes_min) - time_min[0]) / sigma_min - 0.4, 0.01, at[-1] - 0.01)
     start, least, most = (
         np.concatenate([np.broadcast_to(centre, count), np.full(count, math.log(sigma)), shape])
         for centre, sigma, shape in zip((centres, 0.0, at[-1]), (0.85, 0.2, 2.5), _SHAPE, strict=True)
     )
-    fit = least_squares(residuals, start, bounds=(least, most), ftol=1e-4, xtol=1e-5, max_nfev=40)
-    found = profiles(fit.x)
+    fit = least_squares(residuals, start, jacobian, (least, most), ftol=1e-4, xtol=1e-5, max_nfev=40)
+    found = _profiles(at, fit.x)[0]
     return Deconvolution(found / found.max(axis=0), float(np.linalg.norm(fit.fun[:-count])))
 
 
+def _profiles(at: Array, values: Array) -> tuple[Array, Array]:
+    """Shape (frames, peaks), and their derivatives by each value: the centres, log sigmas and shape."""
+    (centres, logs), (near, far, part) = values[:-3].reshape(2, -1), values[-3:]
+    z = (at[:, None] - centres) / np.exp(logs)
+    first, second = _tailed(z, near), _tailed(z, far)
+    profiles, by_z, _ = (1 - part) * first + part * second
+    own = np.eye(len(centres))[:, None, :]
+    by_shape = [(1 - part) * first[2], part * second[2], second[0] - first[0]]
+    return profiles, np.concatenate([own * (-by_z / np.exp(logs)), own * (-by_z * z), by_shape])
+
+
 def _tailed(z: Array, tail: float) -> Array:
-    """The exponentially modified Gaussian of unit area; `z` and `tail` are in sigmas."""
+    """The exponentially modified Gaussian of unit area, and its derivatives by `z` and `tail`, in sigmas."""
     from scipy.special import log_ndtr
 
-    shape: Array = np.exp(0.5 / tail**2 - z / tail + log_ndtr(z - 1 / tail)) / tail
-    return shape
+    shape = np.exp(0.5 / tail**2 - z / tail + log_ndtr(z - 1 / tail)) / tail
+    by_z = (np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - shape) / tail
+    return np.array([shape, by_z, (by_z + shape * (z - tail)) / tail**2])

@@ -46,7 +46,7 @@ def _integers(rows: list[str], separator: str, exponent: int, width: int) -> Arr
     if np.count_nonzero(cells[:, -1] != _ROW_END):
         return None
     # Division by 1000 rounds once; multiplication by 0.001 would round twice.
-    values: Array = cells[:, :-1] / 10.0**-exponent if exponent < 0 else cells[:, :-1] * 10.0**exponent
+    values: Array = (np.divide if exponent < 0 else np.multiply)(cells[:, :-1], 10.0 ** abs(exponent))
     return values
 
 

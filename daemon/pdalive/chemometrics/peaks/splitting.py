@@ -108,5 +108,5 @@ def _lowest(values: Array, at: int) -> float:
     if 0 < at < len(values) - 1:
         before, here, after = values[at - 1 : at + 2].tolist()
         if before > here <= after:
-            return at + (before - after) / (2 * (before - 2 * here + after))
+            return at + float(before - after) / (2 * float(before - 2 * here + after))
     return at
