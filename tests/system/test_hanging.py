@@ -19,7 +19,7 @@ from tests.system.lab import counts, export, header, rows, until
 def short_timeouts(monkeypatch):
     for name in (
         "ingest.folder._TAKE_OVER_S",
-        "ingest.folder._HANGING_S",
+        "ingest.relay._HANGING_S",
         "service.sequences.lists._TAKE_OVER_S",
     ):
         monkeypatch.setattr(f"pdalive.{name}", 0.02)
@@ -123,3 +123,12 @@ def test_a_sample_list_is_read_while_another_folders_hangs(tmp_path, monkeypatch
         until(lambda: held)
         write_list(tmp_path, ["b,blank,"])
         until(lambda: lists.role(str(tmp_path / "b.txt"), "b") == "blank")
+
+
+def test_a_sample_list_that_hangs_is_a_fault_until_it_answers(tmp_path, monkeypatch):
+    monkeypatch.setattr(os.path, "isfile", lambda path: Path(path).is_file())
+    write_list(tmp_path, ["b,blank,"])
+    with closing(Lists(tmp_path, None, {}, lambda: None, list)) as lists:
+        with hanging("stat", lambda path: path.endswith("samples.csv")):
+            until(lambda: "does not answer" in lists.faults.get(str(tmp_path), ""))
+        until(lambda: not lists.faults)

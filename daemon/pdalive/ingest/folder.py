@@ -23,8 +23,6 @@ _LOOK_S = 0.25
 _RESCAN_S = 1.0
 # Full scans are spaced so that they take this fraction of a core at the most, however large the folder.
 _RESCAN_FRACTION = 0.0015
-# A sleeping disk spins up within this.
-_HANGING_S = 10.0
 # Other files wait about this long for one that hangs. A call that is only slow still ends its work.
 _TAKE_OVER_S = 1.0
 # Stands for a path in the observer's calls. Its start lists every subfolder, and may hang in any of them.
@@ -69,8 +67,7 @@ class WatchedFolder(events.FileSystemEventHandler):
     @property
     def faults(self) -> dict[str, str]:
         """What is wrong, by path."""
-        due = time.monotonic() - _HANGING_S
-        hanging = [path for path, since in self._relay.hanging.items() if since < due and path != _OBSERVER]
+        hanging = [path for path in self._relay.overdue if path != _OBSERVER]
         missing = [] if self._present and not self._listing.failed else [str(self.root)]
         return dict.fromkeys(missing, "is missing or cannot be listed") | dict.fromkeys(
             hanging, "does not answer"

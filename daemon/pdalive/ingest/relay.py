@@ -23,6 +23,8 @@ Call: TypeAlias = tuple[Callable[[str], "Iterable[Call] | None"], str]
 
 # A hanging call cannot be cancelled. With so many in one folder, or in all, no more are tried there.
 _MOST_IN_FOLDER, _MOST_IN_ALL = 16, 64
+# A sleeping disk spins up within this.
+_HANGING_S = 10.0
 
 
 class Relay:
@@ -40,6 +42,11 @@ class Relay:
         self._following: list[Call] = []
         self._deferred: dict[Call, None] = {}
         self._lock, self._ended, self._closed = threading.Lock(), threading.Event(), False
+
+    @property
+    def overdue(self) -> list[str]:
+        """The paths that have hung for long enough to be a fault."""
+        return [path for path, since in self.hanging.items() if time.monotonic() - since > _HANGING_S]
 
     def start(self, batches: Iterator[Iterable[Call]]) -> None:
         """A batch is taken once all that followed from the last is done. Only calls may touch the disk."""

@@ -26,6 +26,8 @@ _IN_USE = 16
 _SETTLE_S = 0.1
 # No shorter than a starting run waits for its list, or a slow workbook would cut that wait short.
 _TAKE_OVER_S = 2.0
+# Stands for a list of any extension, since one that hangs must not stand for its whole folder.
+_STEM = "samples"
 
 
 @dataclass
@@ -60,12 +62,20 @@ class Lists:
         self._asked, self._polled = threading.Event(), threading.Condition()
         self._requests = self._answered = 0
         self._stopping = False
-        Relay(root, "lists", _TAKE_OVER_S).start(self._serve())
+        self._relay = Relay(root, "lists", _TAKE_OVER_S)
+        self._relay.start(self._serve())
 
     @property
     def faults(self) -> dict[str, str]:
         """By folder."""
-        return {folder: entry.fault for folder, entry in self._entries.items() if entry.fault}
+        faults = {folder: entry.fault for folder, entry in self._entries.items() if entry.fault}
+        for path in self._relay.overdue:
+            folder = os.path.dirname(path) if os.path.basename(path) == _STEM else path
+            faults[folder] = (
+                f"{self._named or folder}: the sample list does not answer, so edits to it are not taken up. "
+                "Check the disk or the share."
+            )
+        return faults
 
     def folder_of(self, path: str) -> str:
         """The nearest that has a list, and else the watched one."""
@@ -111,10 +121,7 @@ class Lists:
             due = [*(each for each in folders if each not in known), *folders[-_IN_USE:]]
             known.update(due)
             above = {top for each in due for top in (each, *each.parents) if top.is_relative_to(self.root)}
-            # A list that hangs must not stand for its whole folder, whatever its extension is.
-            yield [
-                (self._try, str(each / "samples")) for each in {self.root, *(() if self._named else above)}
-            ]
+            yield [(self._try, str(each / _STEM)) for each in {self.root, *(() if self._named else above)}]
             with self._polled:
                 self._answered = request
                 self._polled.notify_all()
