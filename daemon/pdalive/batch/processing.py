@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from pdalive.batch.baseline import with_baseline
-from pdalive.batch.reading import Reading, read_ahead, stored_twin
+from pdalive.batch.reading import Reading, stored_twin
 from pdalive.compiled import CompiledMethod
 from pdalive.errors import MethodError, StoreError
 from pdalive.formats import ReadOptions
+from pdalive.formats.files import read_ahead
 from pdalive.frames import Frames, Header, Samples
 from pdalive.method import Method
 from pdalive.pipeline import Output, Pipeline

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -82,15 +81,6 @@ class Reading:
         self.checksum.update(data)
         if self._on_progress is not None:
             self._on_progress(len(data))
-
-
-def read_ahead(blocks: Iterator[Frames]) -> Iterator[Frames]:
-    """Another thread reads the next block while the caller works on this one."""
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, blocks, None)
-        while (block := coming.result()) is not None:
-            coming = reader.submit(next, blocks, None)
-            yield block
 
 
 def store_file(db: Path, path: Path, options: ReadOptions) -> Run:

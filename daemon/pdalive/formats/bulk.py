@@ -5,8 +5,10 @@ values do not depend on the rows that happened to arrive with it.
 """
 
 import re
+from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdalive.frames import Array
 
@@ -24,17 +26,26 @@ def parse_plain(rows: list[str], separator: str, mark: str | None, exponent: int
     range."""
     if mark == separator or not all(rows):
         return None
+    # A live row comes alone, to cold caches, where each call of NumPy costs as much as its parsing.
+    if len(rows) == 1 and _short_integers(separator, width).fullmatch(rows[0]):
+        return _times_ten_to(np.fromstring(rows[0], np.int64, width, sep=separator)[None], exponent)
     values = None if mark and mark in rows[0] else _integers(rows, separator, exponent, width)
     if values is None:
         values = _decimals(rows, separator, mark, exponent)
     if values is None or values.shape != (len(rows), width):
         return None
-    # For one live row, `argmax` costs far less than `max`. It finds a NaN too.
+    # For a few rows, `argmax` costs far less than `max`. It finds a NaN too.
     return values if values.item(values.argmax()) <= LARGEST >= -values.item(values.argmin()) else None
 
 
+@lru_cache(8)
+def _short_integers(separator: str, width: int) -> re.Pattern[str]:
+    return re.compile(f"-?[0-9]{{1,9}}+(?:{re.escape(separator)}-?[0-9]{{1,9}}+){{{width - 1}}}")
+
+
 def _integers(rows: list[str], separator: str, exponent: int, width: int) -> Array | None:
-    """`np.fromstring` is twice as fast as `np.loadtxt`, but it knows no rows and takes a bare minus for 0."""
+    """`np.fromstring` lets other threads run, unlike `np.loadtxt`. But it knows no rows, and takes a bare
+    minus for 0."""
     text = f"{separator}{_ROW_END}{separator}".join([*rows, "0"]).encode("ascii", "replace")
     chars = np.frombuffer(separator.encode() + text, np.uint8)
     digit, gap = chars - np.uint8(ord("0")) < 10, chars == ord(separator)
@@ -43,10 +54,12 @@ def _integers(rows: list[str], separator: str, exponent: int, width: int) -> Arr
     if np.count_nonzero(sound) != len(sound) or np.count_nonzero(gap) != count + 1:
         return None
     cells = np.fromstring(text, np.int64, count, sep=separator).reshape(len(rows), width + 1)
-    if np.count_nonzero(cells[:, -1] != _ROW_END):
-        return None
+    return _times_ten_to(cells[:, :-1], exponent) if (cells[:, -1] == _ROW_END).all() else None
+
+
+def _times_ten_to(cells: NDArray[np.int64], exponent: int) -> Array:
     # Division by 1000 rounds once; multiplication by 0.001 would round twice.
-    values: Array = (np.divide if exponent < 0 else np.multiply)(cells[:, :-1], 10.0 ** abs(exponent))
+    values: Array = (np.divide if exponent < 0 else np.multiply)(cells, 10.0 ** abs(exponent))
     return values
 
 

@@ -1,7 +1,9 @@
 """Files on disk. They are only ever read, and never in the way of the program that writes them."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ from pdalive.formats.reader import NO_OPTIONS, FrameReader
 from pdalive.frames import Frames, Header, Recording
 from pdalive.sharing import open_shared
 
-_PIECE_BYTES = 1 << 21
+_PIECE_BYTES, _BLOCKS_AHEAD = 1 << 20, 3
 # Enough for most headers and a first row.
 _HEADER_PIECE_BYTES = 1 << 13
 
@@ -30,6 +32,15 @@ def read_blocks(
             on_bytes(piece)
         yield from reader.feed(piece)
     yield from reader.finish()
+
+
+def read_ahead(blocks: Iterator[Frames]) -> Iterator[Frames]:
+    """Another thread reads the next few blocks while the caller works on this one."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = deque(reader.submit(next, blocks, None) for _ in range(_BLOCKS_AHEAD))
+        while (block := coming.popleft().result()) is not None:
+            coming.append(reader.submit(next, blocks, None))
+            yield block
 
 
 def read_run(path: Path, options: ReadOptions = NO_OPTIONS) -> Recording:

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import msgspec
 
@@ -10,10 +11,12 @@ from pdalive.sequence.limits import Limits
 from pdalive.sequence.rules import Rule
 from pdalive.sequence.sample_list import SampleList
 from pdalive.store.archive import Archive
-from pdalive.store.database import Database
 from pdalive.store.rows import Run, from_columns, insert, storable, timestamp, to_columns
 from pdalive.store.schema import BY_COMMAND, BY_TIME
 from pdalive.transport.sequence_report import Edit, Question
+
+if TYPE_CHECKING:
+    from pdalive.store.database import Database
 
 PLACEMENT = ("sequence", "listing", "method", "role", "list_role", "amounts", "sample", "dilution", "notes")
 """The columns of `runs` that a sequence decides."""
@@ -47,7 +50,7 @@ def setups(archive: Archive, only: str | None = None) -> dict[str, Setup]:
     return {folder: msgspec.json.decode(setup, type=Setup) for folder, setup in rows}
 
 
-def store_setup(database: Database, folder: str, setup: Setup) -> None:
+def store_setup(database: "Database", folder: str, setup: Setup) -> None:
     with database.transaction() as db:
         db.execute("INSERT OR IGNORE INTO sequences (folder) VALUES (?)", (folder,))
         db.execute("UPDATE sequences SET setup = ? WHERE folder = ?", (_json(setup), folder))
@@ -63,7 +66,7 @@ def learning(archive: Archive, folder: str | None) -> Learning | None:
     return msgspec.json.decode(rows[0][0], type=Learning) if rows else None
 
 
-def store_learning(database: Database, folder: str, learnt: Learning) -> None:
+def store_learning(database: "Database", folder: str, learnt: Learning) -> None:
     with database.transaction() as db:
         db.execute("INSERT OR IGNORE INTO sequences (folder) VALUES (?)", (folder,))
         update = (
@@ -141,7 +144,7 @@ def last_change(archive: Archive) -> tuple[int, ...]:
     )
 
 
-def add_edit(database: Database, edit: Edit) -> Edit:
+def add_edit(database: "Database", edit: Edit) -> Edit:
     """Stores it with an event, and gives it with its `id` and time. A running daemon takes it up."""
     edit = msgspec.structs.replace(edit, at=timestamp())
     with database.transaction() as db:
