@@ -86,7 +86,7 @@ class Pipeline:
     def feed(self, frames: Frames, *, put_off: bool = False) -> Output:
         """`put_off` leaves the search of a long block to `go_on`, for a caller that must stay responsive."""
         raw = Samples(self._frames, frames.time_min, self.project(frames))
-        self._frames = raw.stop
+        self._frames += len(frames.time_min)
         denoised = self._counted(*self._filter.feed(raw.time_min, raw.values))
         peaks = self._table.feed(frames, raw, denoised, put_off)
         return Output(raw, denoised, peaks, self._table.new_notices())
@@ -125,5 +125,5 @@ class Pipeline:
 
     def _counted(self, time_min: Array, values: Array) -> Samples:
         denoised = Samples(self.denoised, time_min, values)
-        self.denoised = denoised.stop
+        self.denoised += len(time_min)
         return denoised

@@ -16,7 +16,8 @@ FOR_EVER_S = 3600
 def test_a_wake_before_the_sleep_is_not_lost_and_one_after_the_end_does_no_harm():
     with closing(Sleeper()) as sleeper:
         sleeper.wake()
-        sleeper.sleep(FOR_EVER_S)
+        assert not sleeper.sleep(FOR_EVER_S)
+        assert not sleeper.sleep(0)
     sleeper.wake()
 
 
@@ -32,7 +33,9 @@ def test_a_write_ends_the_sleep_and_names_its_file(tmp_path, name):
         sleeper.wake_for(folder.writes.descriptor)
         assert until(folder.changes)[0].path == str(path)
         append(path, b"2")
-        sleeper.sleep(FOR_EVER_S)
+        assert sleeper.sleep(FOR_EVER_S)
+        sleeper.wake()
+        assert not sleeper.sleep(FOR_EVER_S), "a write must not hide another thread's news"
         assert folder.written() == [str(path)]
         assert folder.written() == []
 

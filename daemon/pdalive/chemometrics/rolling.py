@@ -14,6 +14,28 @@ Design = Callable[[float], Sequence[Array]]
 _FIRST_STEPS = 9
 # Longer gaps, in delays, are shortened to this: the filter cannot tell, and a wild time fills no memory.
 _LONGEST_GAP = 50
+_SPARE = 256
+
+
+class _Queue:
+    """Samples in, at the end of the last axis, and out at its start. One more costs no copy of the rest."""
+
+    def __init__(self, *rows: int) -> None:
+        self.room: Array = np.empty((*rows, 0))
+        self.start = self.stop = 0
+
+    def put(self, values: Array, count: int) -> None:
+        if self.stop + count > self.room.shape[-1]:
+            held = self.take(self.stop - self.start)
+            self.start, self.stop = 0, held.shape[-1]
+            self.room = np.empty((*held.shape[:-1], self.stop + max(count, _SPARE)))
+            self.room[..., : self.stop] = held
+        self.room[..., self.stop : self.stop + count] = values
+        self.stop += count
+
+    def take(self, count: int) -> Array:
+        self.start += count
+        return self.room[..., self.start - count : self.start]
 
 
 class EvenFilter:
@@ -23,39 +45,41 @@ class EvenFilter:
         self.half = max(len(kernel) for kernel in kernels) // 2
         padded = [np.pad(kernel, self.half - len(kernel) // 2) for kernel in kernels]
         self._kernels = np.array(padded)[:, None, :, None]
-        self._held = np.empty((len(kernels), 0))
+        self._held = _Queue(len(kernels))
         self._reflected = False
 
     def feed(self, values: Array) -> Array:
         """The samples that `values` complete: output runs `half` samples behind."""
-        held = np.empty((len(self._held), self._held.shape[1] + len(values)))  # a trace in one piece
-        self._held = np.concatenate([self._held, values.T], axis=1, out=held)
-        if not self._reflected:
-            if self._held.shape[1] <= self.half:
-                return np.empty((0, len(self._kernels)))
+        self._held.put(values.T, len(values))
+        if not self._reflected and self._held.stop > self.half:
             self._reflect(self.half, 0)
         return self._convolve()
 
     def finish(self) -> Array:
         """The last `half` samples, or all of a run that is shorter than the kernel."""
-        if self._held.size:
+        if self._held.stop > self._held.start:
             self._reflect(0 if self._reflected else self.half, self.half)
         return self._convolve()
 
     def _reflect(self, before: int, after: int) -> None:
-        self._held = np.pad(self._held, ((0, 0), (before, after)), mode="reflect")
+        held = np.pad(
+            self._held.take(self._held.stop - self._held.start), ((0, 0), (before, after)), "reflect"
+        )
+        self._held.put(held, held.shape[1])
         self._reflected = True
 
     def _convolve(self) -> Array:
-        held, size = np.ascontiguousarray(self._held), 2 * self.half + 1
-        traces, count = len(held), held.shape[1] - size + 1
+        held, size, traces = self._held, 2 * self.half + 1, len(self._kernels)
+        count = held.stop - held.start - size + 1
         if count <= 0:
             return np.empty((0, traces))
-        self._held = held[:, count:]
         # One dot product a sample: an FFT or a matrix product would round in a way that varies with the
         # block.
-        step = held.itemsize
-        windows = np.ndarray((traces, count, 1, size), float, held, 0, (held.strides[0], step, 0, step))
+        row, step = held.room.strides
+        windows = np.ndarray(
+            (traces, count, 1, size), float, held.room, held.start * step, (row, step, 0, step)
+        )
+        held.start += count
         out: Array = (windows @ self._kernels)[:, :, 0, 0].T
         return out
 
@@ -192,11 +216,11 @@ class RollingFilter:
             if interval_s is None
             else EvenFilter(design(interval_s))
         )
-        self._waiting: Array = np.empty(0)
+        self._waiting = _Queue()
 
     def feed(self, time_min: Array, values: Array) -> tuple[Array, Array]:
         """Times and values of the samples that have become final."""
-        self._waiting = np.concatenate([self._waiting, time_min])
+        self._waiting.put(time_min, len(time_min))
         if isinstance(self._filter, EvenFilter):
             return self._with_times(self._filter.feed(values))
         return self._with_times(self._filter.feed(time_min * 60, values))
@@ -205,5 +229,4 @@ class RollingFilter:
         return self._with_times(self._filter.finish())
 
     def _with_times(self, values: Array) -> tuple[Array, Array]:
-        time_min, self._waiting = self._waiting[: len(values)], self._waiting[len(values) :]
-        return time_min, values
+        return self._waiting.take(len(values)), values

@@ -1,7 +1,7 @@
 """The incremental reader: it picks a decoder by a file's first bytes, and keeps the first fault."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from itertools import chain
 from typing import Protocol
 
 from pdalive.errors import FormatError
@@ -73,7 +73,7 @@ class FrameReader:
             raise ValueError(
                 f"{self.source}: feed() after finish(); read the file again with a new FrameReader"
             )
-        return self._at_once(self._feed(data))
+        return self._at_once(self._decoder.feed(data) if self._decoder else self._begin(data))
 
     def finish(self) -> Iterator[Frames]:
         """Ends the file. Gives a last row that has no line end, if it is whole, or all of a .dx."""
@@ -93,18 +93,20 @@ class FrameReader:
 
     def _at_once(self, steps: Iterator[Frames]) -> Iterator[Frames]:
         # The work is done now, not as the caller iterates, so a caller that stops early skips no bytes.
-        blocks = []
-        with suppress(FormatError):
-            for block in self._guarded(steps):
-                blocks.append(block)
-        return _deliver(blocks, self._fault)
+        blocks: list[Frames] = []
+        if self._fault is None:
+            try:
+                blocks.extend(steps)
+            except FormatError as fault:
+                self._fault = fault
+        joined = [Frames.join(blocks)] if len(blocks) > 1 else blocks
+        return iter(joined) if self._fault is None else chain(joined, self._guarded(iter(())))
 
-    def _feed(self, data: bytes) -> Iterator[Frames]:
-        if self._decoder is None:
-            data = self._start = self._start + data
-            if any(len(data) < len(mark) and mark.startswith(data) for mark in (*UV_SIGNATURES, _ZIP)):
-                return
-            self._decoder, self._start = self._decoder_for(data), b""
+    def _begin(self, data: bytes) -> Iterator[Frames]:
+        data = self._start = self._start + data
+        if any(len(data) < len(mark) and mark.startswith(data) for mark in (*UV_SIGNATURES, _ZIP)):
+            return
+        self._decoder, self._start = self._decoder_for(data), b""
         yield from self._decoder.feed(data)
 
     def _finish(self) -> Iterator[Frames]:
@@ -131,10 +133,3 @@ def is_binary_run(source: str, start: bytes) -> bool:
     # Workbooks and much else are zips too, and a zip shows what it holds only at its end.
     packed = start.startswith(_ZIP) and source.lower().endswith(".dx")
     return packed or start.startswith(UV_SIGNATURES) or waters_folder(source) is not None
-
-
-def _deliver(blocks: list[Frames], fault: FormatError | None) -> Iterator[Frames]:
-    if blocks:
-        yield Frames.join(blocks)
-    if fault is not None:
-        raise fault.with_traceback(None)

@@ -135,8 +135,10 @@ class RowParser:
         if self.count + len(lines) > MAX_FRAMES:
             return None
         separator = self._table.separator
-        rows = [line.rstrip(self._padding) for line in lines]
-        rows = [unquoted(row, separator) if row[:1] == '"' else row for row in rows]
+        rows = [
+            unquoted(row, separator) if (row := line.rstrip(self._padding))[:1] == '"' else row
+            for line in lines
+        ]
         if not self._timed:
             mau = parse_plain(rows, separator, self.mark, self._exponent, self._width)
             return None if mau is None else Frames(self._times(_NO_COLUMN, len(rows)), mau)

@@ -44,7 +44,8 @@ class TextDecoder:
         for some, number, empty in stretches(lines[taken:], first + taken):
             if not empty or self._body.waiting:
                 yield from self._body.take(some, number)
-        yield from self._body.check_start(self._text.pending, self._next_line)
+        if self._text.pending:
+            yield from self._body.check_start(self._text.pending, self._next_line)
 
     def finish(self) -> Iterator[Frames]:
         line, body = self._text.finish(), self._body

@@ -83,7 +83,7 @@ class LiveRun:
         run.signature = run.signature or signature(self._header, frames)
         self._raw.add(frames)
         self._mark()
-        for step in traces.catch_up():
+        for step in traces.catch_up() if backlog else ():
             self._mark()
             yield step
 

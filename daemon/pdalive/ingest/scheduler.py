@@ -95,12 +95,13 @@ class Scheduler:
                 self._consider(change, folder.root)
         if time.monotonic() >= self._next_review:
             self._review()
-        busy = [key for key, task in self._tasks.items() if task.step is Step.MORE]
-        if not busy and (arrival := self._next_in_queue()):
+        waiting: list[tuple[str, _Task]] = []
+        busy: list[tuple[str, _Task]] = []
+        for item in self._tasks.items():
+            (busy if item[1].step is Step.MORE else waiting).append(item)
+        if self._queue and not busy and (arrival := self._next_in_queue()):
             self._follow(arrival)
-        waiting = [key for key, task in self._tasks.items() if task.step is Step.WAIT]
-        for key in waiting + busy[: int(backlog)]:
-            task = self._tasks[key]
+        for key, task in waiting + busy[:backlog]:
             grew_at = task.grew_at
             if task.tailer:
                 # A thread's waking would cost a live row a seventh more.
@@ -269,10 +270,12 @@ class Scheduler:
         self._tasks |= {run_id: _Task(steps) for run_id, steps in self.open_runs.end_overdue().items()}
 
     def _sleep_s(self) -> float:
-        tasks = self._tasks.values()
-        if self._next_in_queue() or any(task.step is Step.MORE for task in tasks):
+        if self._queue and self._next_in_queue():
             return 0.0
-        if not tasks:
-            return _IDLE_S
-        polled = max((t.grew_at for t in tasks if t.notified < _NOTIFIED), default=-math.inf)
-        return _POLL_S if time.monotonic() - polled < _QUIET_AFTER_S else _QUIET_POLL_S
+        sleep_s = _QUIET_POLL_S if self._tasks else _IDLE_S
+        for task in self._tasks.values():
+            if task.step is Step.MORE:
+                return 0.0
+            if task.notified < _NOTIFIED and time.monotonic() - task.grew_at < _QUIET_AFTER_S:
+                sleep_s = _POLL_S
+        return sleep_s

@@ -54,19 +54,22 @@ class Tail:
 
         A hole is a stretch of NULs: room that the file has taken before its contents are there.
         """
-        new = self.position - len(self._anchor), len(self._anchor) + SLICE_BYTES
-        head, data = read_shared(self.path, (0, len(self._head)), new)
-        self._check_head(head, self._head)
-        # The head has been checked, and may have been patched.
-        in_head = min(max(len(self._head) - self.position + len(self._anchor), 0), len(self._anchor))
-        if len(data) < len(self._anchor) or not data.startswith(self._anchor[in_head:], in_head):
-            raise RewrittenError
+        known = len(self._anchor)
+        head, data = read_shared(
+            self.path, (0, len(self._head)), (self.position - known, known + SLICE_BYTES)
+        )
+        if head != self._head or not data.startswith(self._anchor):
+            self._check_head(head, self._head)
+            # The head has been checked, and may have been patched.
+            in_head = min(max(len(self._head) - self.position + known, 0), known)
+            if len(data) < known or not data.startswith(self._anchor[in_head:], in_head):
+                raise RewrittenError
         if self.position < 4:
             self.binary = is_binary_run(str(self.path), data[:4])
-        full = len(data) == len(self._anchor) + SLICE_BYTES
-        hole = None if through_holes else self._hole(data)
+        full = len(data) == known + SLICE_BYTES
+        hole = None if through_holes or 0 not in data else self._hole(data)
         self.at_hole, data = hole is not None, data[:hole]
-        data, self._anchor = data[len(self._anchor) :], data[-_ANCHOR_BYTES:]
+        data, self._anchor = data[known:], data[-_ANCHOR_BYTES:]
         self.more = full and bool(data) and (self.binary or not self.at_hole)
         if self.position <= len(self._head) < _HEAD_BYTES:
             self._head += data[len(self._head) - self.position : _HEAD_BYTES - self.position]

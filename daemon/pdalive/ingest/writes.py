@@ -8,6 +8,7 @@ import ctypes
 import os
 import struct
 import sys
+from functools import lru_cache
 
 _IN_MODIFY = 0x2
 _EVENT = struct.Struct("iIII")
@@ -38,18 +39,24 @@ class Writes:
             events = os.read(self.descriptor, 16_384)
         except BlockingIOError:
             return []
-        paths, at = [], 0
-        while at < len(events):
-            number, _, _, size = _EVENT.unpack_from(events, at)
-            at += _EVENT.size + size
-            if size and number in self._folders:
-                paths.append(
-                    f"{self._folders[number]}/{os.fsdecode(events[at - size : at].rstrip(bytes(1)))}"
-                )
-        return paths
+        return [
+            f"{folder}/{name}" for number, name in _names(events) if (folder := self._folders.get(number))
+        ]
 
     def close(self) -> None:
         os.close(self.descriptor)
+
+
+@lru_cache(1)  # row after row gives the same event
+def _names(events: bytes) -> list[tuple[int, str]]:
+    """Each written file's name, after the number of its folder's watch."""
+    names, at = [], 0
+    while at < len(events):
+        number, _, _, size = _EVENT.unpack_from(events, at)
+        at += _EVENT.size + size
+        if size:
+            names.append((number, os.fsdecode(events[at - size : at].rstrip(bytes(1)))))
+    return names
 
 
 def open_writes() -> Writes | None:

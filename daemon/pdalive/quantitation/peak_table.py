@@ -84,12 +84,12 @@ class PeakTable:
 
     def feed(self, frames: Frames, raw: Samples, denoised: Samples, put_off: bool) -> list[PeakReport]:
         """The peaks that have ended. With `put_off`, the look at a long block is left to `go_on`."""
-        if len(frames):
-            notices = self._checks.feed(frames)
-            self._run_notices += notices
-            self._new_notices += notices
+        if count := len(frames.time_min):
+            if notices := self._checks.feed(frames):
+                self._run_notices += notices
+                self._new_notices += notices
             # A live frame waits for the next look, and its caller may use its arrays again.
-            live = len(frames) == 1
+            live = count == 1
             self._frames.append(Frames(frames.time_min.copy(), frames.mau.copy()) if live else frames)
             self._raw.append(raw.values)
             if not live:
@@ -97,7 +97,7 @@ class PeakTable:
         if not len(denoised):
             return []
         self._denoised.append(denoised)
-        now_min = float(denoised.time_min[-1])
+        now_min = denoised.time_min.item(-1)
         share, self._denoised_min = (now_min - self._denoised_min) / self._look_every_min, now_min
         if share >= 1:
             steps = list(self._looking)
@@ -106,9 +106,9 @@ class PeakTable:
             steps += () if put_off else self._looking
         else:
             steps = list(islice(self._looking, math.ceil(share * max(len(self._finders), 1))))
-            if not steps and now_min - self._denoised[0].time_min[0] >= self._look_every_min:
+            if not steps and now_min - self._denoised[0].time_min.item(0) >= self._look_every_min:
                 self._looking = self._look(*self._take_samples(), ended=False)
-        return self._give(steps)
+        return self._give(steps) if steps else []
 
     def finish(self, denoised: Samples, put_off: bool) -> list[PeakReport]:
         self._denoised.append(denoised)

@@ -128,7 +128,7 @@ class _Service:
         for descriptor in self._scheduler.descriptors:
             self._sleeper.wake_for(descriptor)
         self._heartbeat = self._new_heartbeat()
-        self._slept = False
+        self._slept = self._only_rows = False
 
     def start(self) -> None:
         folder = self._context.config.watch.folder
@@ -143,16 +143,18 @@ class _Service:
 
     def step(self) -> None:
         context = self._context
-        if time.monotonic() >= self._next_beat:
+        if beat := time.monotonic() >= self._next_beat:
             self._next_beat = time.monotonic() + 1.0
             self._methods.review()
             self._heartbeat = self._new_heartbeat()
             context.publisher.send(self._heartbeat)
             for plugin in context.plugins:
                 plugin.heartbeat(self._heartbeat)
-        for message in self._sequencer.step(context, backlog=self._scheduler.catching_up):
-            for plugin in context.plugins:
-                plugin.sequence_finished(message)
+        # The sequencer's news wakes the loop by itself, so a live row need not ask for it.
+        if beat or not self._only_rows:
+            for message in self._sequencer.step(context, backlog=self._scheduler.catching_up):
+                for plugin in context.plugins:
+                    plugin.sequence_finished(message)
         # A commit takes as long as a slice of the backlog, so a pass does one or the other.
         commit = not self._slept and context.committer.due
         sleep_s = self._scheduler.step(backlog=not commit)
@@ -161,8 +163,9 @@ class _Service:
         if commit or (sleep_s and context.committer.due):
             context.committer.flush()
         self._slept = sleep_s > 0
-        if self._slept:
-            self._sleeper.sleep(max(0.0, min(sleep_s, self._next_beat - time.monotonic())))
+        self._only_rows = self._slept and self._sleeper.sleep(
+            max(0.0, min(sleep_s, self._next_beat - time.monotonic()))
+        )
 
     def stop(self) -> None:
         self._context.journal.event("daemon", "stopped", "Stopped")

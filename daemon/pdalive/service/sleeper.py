@@ -22,11 +22,15 @@ class Sleeper:
         """No sleep lasts while `descriptor` can be read."""
         self._selector.register(descriptor, selectors.EVENT_READ)
 
-    def sleep(self, seconds: float) -> None:
-        for key, _ in self._selector.select(seconds):
+    def sleep(self, seconds: float) -> bool:
+        """Whether nothing but a descriptor of `wake_for` ended it."""
+        ready = self._selector.select(seconds)
+        for key, _ in ready:
             if key.fileobj is self._wakeup:
                 with suppress(BlockingIOError):
                     self._wakeup.recv(4096)
+                return False
+        return bool(ready)
 
     def close(self) -> None:
         for each in (self._selector, self._button, self._wakeup):

@@ -24,7 +24,7 @@ def trace_block(
 
 
 def frame_block(instrument: str, run: str, start: int, frames: Frames) -> tuple[FrameBlock, bytes]:
-    shape = len(frames), frames.mau.shape[1]
+    shape = frames.mau.shape
     block = FrameBlock(
         instrument=instrument, run=run, start=start, time_min=frames.time_min.tolist(), shape=shape
     )
@@ -55,20 +55,21 @@ class Publisher:
     def samples(
         self, kind: type[TraceRaw | TraceDenoised], run: str, names: Sequence[str], samples: Samples
     ) -> None:
-        count, most = len(samples.time_min), _rows_a_message(1 + len(names), 0)
-        for at in range(0, count, most):
-            piece = samples if count <= most else samples.part(at, at + most)
-            self.send(trace_block(kind, self.instrument, run, names, piece))
+        if len(samples.time_min) == 1:
+            self.send(trace_block(kind, self.instrument, run, names, samples))
+            return
+        most = _rows_a_message(1 + len(names), 0)
+        for at in range(0, len(samples), most):
+            self.send(trace_block(kind, self.instrument, run, names, samples.part(at, at + most)))
 
     def frames(self, run: str, start: int, frames: Frames) -> None:
-        (count, width) = frames.mau.shape
+        count, width = frames.mau.shape
+        if count == 1:
+            self.send(*frame_block(self.instrument, run, start, frames))
+            return
         most = _rows_a_message(1, width)
         for at in range(0, count, most):
-            self.send(
-                *frame_block(
-                    self.instrument, run, start + at, frames if count <= most else frames[at : at + most]
-                )
-            )
+            self.send(*frame_block(self.instrument, run, start + at, frames[at : at + most]))
 
 
 def _rows_a_message(numbers: int, floats: int) -> int:

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, ProcessCollector
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from pdalive.ingest.plugin import Block, Plugin
@@ -39,7 +40,8 @@ class Meters(Plugin, Collector):
         self._behind_since: float | None = None
         self._read_backlog = False
         own = self._own = CollectorRegistry()
-        self._frames = Counter("pdalive_frames", "Frames read and published.", registry=own)
+        self._frames = 0
+        self._latencies_s: deque[float] = deque()
         self._runs = Counter("pdalive_runs", "Runs that have ended.", ["status"], registry=own)
         self._errors = Counter("pdalive_errors", "Alarms raised.", ["code"], registry=own)
         # A counter that is born at 1 shows no increase, so alerts go by this time instead.
@@ -68,14 +70,15 @@ class Meters(Plugin, Collector):
         behind = self._read_backlog or heartbeat.backlog
         self._behind_since = (self._behind_since or time.monotonic()) if behind else None
         self._beat, self._read_backlog = heartbeat, False
+        self._count_latencies()
 
     def published(self, block: Block) -> None:
-        self._frames.inc(len(block.frames))
+        self._frames += len(block.frames.time_min)
         self._last_frame_at = time.time()
         if block.backlog:
             self._read_backlog = True
         else:
-            self._latency.observe(time.monotonic() - block.read_at)
+            self._latencies_s.append(time.monotonic() - block.read_at)
 
     def run_ended(self, run: Run) -> None:
         if run.status != "running":
@@ -95,6 +98,7 @@ class Meters(Plugin, Collector):
         return Health(self._instrument, not (stalled or faults), stalled, round(age_s, 3), faults)
 
     def collect(self) -> Iterator[Metric]:
+        self._count_latencies()
         for metric in (*self._own.collect(), *self._present()):
             metric.samples = [
                 sample._replace(labels={"instrument": self._instrument, **sample.labels})
@@ -102,6 +106,12 @@ class Meters(Plugin, Collector):
                 if not sample.name.endswith("_created")
             ]
             yield metric
+
+    def _count_latencies(self) -> None:
+        """Many at once cost far less than each with its frame."""
+        with suppress(IndexError):
+            while True:
+                self._latency.observe(self._latencies_s.popleft())
 
     def _present(self) -> Iterator[Metric]:
         health, beat, since = self.health(), self._beat, self._behind_since
@@ -123,7 +133,8 @@ class Meters(Plugin, Collector):
             faults.add_metric([code], 1)
         build = GaugeMetricFamily("pdalive_build_info", "The release.", labels=["version"])
         build.add_metric([self._version], 1)
-        yield from (faults, build)
+        frames = CounterMetricFamily("pdalive_frames", "Frames read and published.", self._frames)
+        yield from (frames, faults, build)
 
     def _database_bytes(self) -> int:
         size = 0
