@@ -1,5 +1,6 @@
 """The messages of the stream. docs/protocol.md describes them for other languages."""
 
+from functools import cache
 from typing import Literal
 
 import msgspec
@@ -142,12 +143,17 @@ _DECODER: msgspec.json.Decoder[Message] = msgspec.json.Decoder(Message)
 
 
 def topic(message: Message) -> str:
-    return str(message.__struct_config__.tag)
+    return _topic_of(type(message)).decode()
+
+
+@cache
+def _topic_of(kind: type[Message]) -> bytes:
+    return str(kind.__struct_config__.tag).encode()
 
 
 def encode(message: Message) -> list[bytes]:
     """The two parts `[topic, JSON]`."""
-    return [topic(message).encode(), _ENCODER.encode(message)]
+    return [_topic_of(type(message)), _ENCODER.encode(message)]
 
 
 def decode(parts: list[bytes]) -> Message | None:

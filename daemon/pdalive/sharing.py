@@ -51,7 +51,7 @@ def open_shared(path: Path) -> BinaryIO:
     return open(os.fspath(path), "rb", buffering=0, opener=_open_descriptor)
 
 
-def read_shared(path: Path, *spans: tuple[int, int]) -> list[bytes]:
+def read_shared(path: str | Path, *spans: tuple[int, int]) -> list[bytes]:
     """The bytes at each (start, size). Raises OSError, also where another program's lease would hold it
     up."""
     descriptor = _open_descriptor(os.fspath(path), _AT_ONCE)

@@ -82,7 +82,7 @@ class RowParser:
         yield from self._parse(held, next_line - len(held))
 
     def _parse(self, lines: list[str], first: int) -> Iterator[Frames]:
-        if max(map(len, lines), default=0) <= MAX_LINE_CHARS:
+        if len(lines) > 1 and max(map(len, lines)) <= MAX_LINE_CHARS:
             if not (rows := [line for line in lines if line.strip(BLANK)]):
                 return
             if frames := self._plain(rows):
@@ -215,7 +215,7 @@ class RowParser:
     def _accept(self, frames: Frames, lines: list[str]) -> Frames:
         if self.count == 0:
             self._first_min = float(frames.time_min[0])
-        self.count += len(frames)
+        self.count += len(lines)
         self._last_min = frames.time_min.item(-1)
         self._last_row = lines[-1]
         if self.mark is None:  # so no cell has decimals yet

@@ -41,9 +41,12 @@ class TextDecoder:
         if self._body is None:
             self._search.check_start(self._text.pending, self._next_line)
             return
-        for some, number, empty in stretches(lines[taken:], first + taken):
-            if not empty or self._body.waiting:
-                yield from self._body.take(some, number)
+        if len(lines) == taken + 1:  # a live row
+            yield from self._body.take(lines[taken:], first + taken)
+        else:
+            for some, number, empty in stretches(lines[taken:], first + taken):
+                if not empty or self._body.waiting:
+                    yield from self._body.take(some, number)
         if self._text.pending:
             yield from self._body.check_start(self._text.pending, self._next_line)
 

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from operator import attrgetter
 from weakref import WeakSet
 
 from pdalive.alarm_codes import AlarmCode
@@ -22,6 +23,7 @@ _EARLY_BYTES = 128 * 1024
 _HELD_BYTES = 32 * 2**20
 # Other writers, such as `pdalive calibrate`, hold the lock for moments. That is no fault.
 _LOCKED_ALARM_S = 2.0
+_PENDING_BYTES = attrgetter("pending_bytes")
 _CODES = {
     LockedError: AlarmCode.DATABASE_LOCKED,
     DiskFullError: AlarmCode.DISK_FULL,
@@ -41,7 +43,8 @@ class Committer:
 
     def mark(self, *recorders: Recorder) -> None:
         """They hold something new. Mark a run before its analysis."""
-        self._dirty.update(dict.fromkeys(recorders))
+        for recorder in recorders:
+            self._dirty[recorder] = None
 
     def rejected(self, recorder: Recorder) -> bool:
         """Whether it held something that can never be stored, and was dropped."""
@@ -132,4 +135,4 @@ class Committer:
         self._alarms.latch(code, f"{error} Nothing is lost: storing resumes once it can.")
 
     def _pending_bytes(self) -> int:
-        return sum(recorder.pending_bytes for recorder in self._dirty)
+        return sum(map(_PENDING_BYTES, self._dirty))

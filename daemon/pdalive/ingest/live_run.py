@@ -173,7 +173,9 @@ class LiveRun:
         )
 
     def _mark(self) -> None:
-        self._context.committer.mark(self._raw, *filter(None, [self._traces.recorder]))
+        self._context.committer.mark(self._raw)
+        if self._traces.recorder is not None:
+            self._context.committer.mark(self._traces.recorder)
 
     def _record(self, code: str, message: str) -> None:
         """Commits at once, so that an id which has been published is the id after a crash."""

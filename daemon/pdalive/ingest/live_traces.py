@@ -110,7 +110,8 @@ class LiveTraces:
         publisher.samples(TraceDenoised, run.id, self.names, output.denoised)
         for peak in output.peaks:
             publisher.send(Peak(instrument=publisher.instrument, run=run.id, **asdict(peak)))
-        self._raise_alarms(output.notices)
+        if output.notices:
+            self._raise_alarms(output.notices)
         if self.recorder is not None:
             self.recorder.add(output)
 

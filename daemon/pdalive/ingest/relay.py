@@ -125,7 +125,7 @@ class Relay:
 
 def drained(items: deque[T]) -> list[T]:
     """Safe while another thread appends."""
-    return [items.popleft() for _ in range(len(items))]
+    return [items.popleft() for _ in range(len(items))] if items else []
 
 
 def _parents(path: str) -> Iterator[str]:

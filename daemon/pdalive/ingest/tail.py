@@ -33,7 +33,7 @@ class Tail:
     """Reads on from where it stopped. The file is open only during a read, and never for writing."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = str(path)
         self._head = b""
         self.binary = False
         self.rewind()
@@ -65,7 +65,7 @@ class Tail:
             if len(data) < known or not data.startswith(self._anchor[in_head:], in_head):
                 raise RewrittenError
         if self.position < 4:
-            self.binary = is_binary_run(str(self.path), data[:4])
+            self.binary = is_binary_run(self.path, data[:4])
         full = len(data) == known + SLICE_BYTES
         hole = None if through_holes or 0 not in data else self._hole(data)
         self.at_hole, data = hole is not None, data[:hole]

@@ -45,7 +45,7 @@ class FrameChecks:
 
     def feed(self, frames: Frames) -> list[Notice]:
         """Each kind of notice is given once, in the order of the frames that called for them."""
-        if not len(frames):
+        if not len(frames.time_min):
             return []
         found = [*self._saturation(frames), *self._beyond_blank(frames.time_min), *self._gap(frames.time_min)]
         self._last_min = frames.time_min.item(-1)

@@ -71,7 +71,7 @@ def _as_decimal(mau: Array) -> tuple[int, NDArray[np.int32]] | None:
         scale = 10.0**decimals
         if largest * scale >= 2**31 - 1:
             return None
-        if not np.array_equal(np.rint(mau[-1] * scale) / scale, mau[-1]):
+        if (np.rint(mau[-1] * scale) / scale != mau[-1]).any():
             continue
         counts = np.rint(mau * scale)
         if np.array_equal(counts / scale, mau):
@@ -81,7 +81,9 @@ def _as_decimal(mau: Array) -> tuple[int, NDArray[np.int32]] | None:
 
 def _difference(numbers: NDArray[Any], axis: int) -> NDArray[Any]:
     """Wraps round on overflow, as the sum that undoes it does."""
-    return np.diff(numbers, axis=axis, prepend=numbers.dtype.type(0))
+    steps = numbers.copy()
+    steps.swapaxes(0, axis)[1:] -= numbers.swapaxes(0, axis)[:-1]
+    return steps
 
 
 def _zigzag(numbers: NDArray[Any]) -> NDArray[Any]:

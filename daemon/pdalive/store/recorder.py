@@ -111,8 +111,8 @@ class AnalysisRecorder:
         self.add_samples(output.denoised)
 
     def add_samples(self, denoised: Samples) -> None:
-        if len(denoised):
-            self._denoised = denoised.stop
+        if count := len(denoised.time_min):
+            self._denoised = denoised.start + count
             self._samples.append(denoised)
             self.pending_bytes += denoised.values.nbytes
 
