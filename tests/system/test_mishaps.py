@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
+from pathlib import Path
 
 import pytest
 from rich.console import Console
@@ -173,7 +174,7 @@ def test_a_read_that_hangs_raises_an_alarm_while_other_runs_go_on(lab, monkeypat
     monkeypatch.setattr(
         tail,
         "read_shared",
-        lambda path, *spans: (path.stem != "dead" or released.wait()) and opening(path, *spans),
+        lambda path, *spans: (Path(path).stem != "dead" or released.wait()) and opening(path, *spans),
     )
     (lab.incoming / "dead.txt").write_bytes(export(counts(200)))
     serving = daemon.Daemon(load_config(lab.config))
