@@ -4,6 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+
+# NumPy imports these on first use (`ma` inside `np.median`), which can end in a RecursionError when two
+# threads come at once. They are imported here, before any array is worked on.
+import numpy.fft
+import numpy.ma
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
