@@ -26,7 +26,9 @@ class ConsoleLab(Lab):
         command = [sys.executable, "-c", _PRESS_CTRL_C, str(self.process.pid)]
         pressed = subprocess.run(command, capture_output=True, creationflags=subprocess.DETACHED_PROCESS)
         assert not pressed.stderr
-        return self.process.wait(PATIENCE_S)
+        status = self.process.wait(PATIENCE_S)
+        print(self.output())  # a library that aborts says why only there
+        return status
 
 
 @pytest.fixture
