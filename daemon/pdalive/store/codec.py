@@ -11,10 +11,10 @@ written in byte planes: every number's lowest byte, then every number's second, 
 """
 
 import struct
-import zlib
 from typing import Any
 
 import numpy as np
+from isal import isal_zlib  # zlib's format, several times as fast
 from numpy.typing import NDArray
 
 from pdalive.errors import StoreError
@@ -35,20 +35,19 @@ def encode_frames(frames: Frames) -> bytes:
     else:
         layout, decimals = _FLOAT, 0
         planes += _planes(np.ascontiguousarray(frames.mau, dtype="<f8"))
-    # Noise holds no repeated strings to search for, and each byte plane wants its own Huffman table.
-    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    packer = isal_zlib.compressobj(1)
     # The head goes into the stream, so that zlib's checksum covers it.
     parts = [packer.compress(_HEAD.pack(layout, decimals, *frames.mau.shape))]
     for plane in planes:
         parts.append(packer.compress(plane))
-        if len(plane) > 1024:
-            parts.append(packer.flush(zlib.Z_BLOCK))
+        if len(plane) > 1024:  # it wants its own Huffman table
+            parts.append(packer.flush(isal_zlib.Z_SYNC_FLUSH))
     return b"".join([*parts, packer.flush()])
 
 
 def decode_frames(blob: bytes) -> Frames:
     try:
-        whole = memoryview(zlib.decompress(blob))
+        whole = memoryview(isal_zlib.decompress(blob))
         layout, decimals, count, width = _HEAD.unpack_from(whole)
         body = whole[_HEAD.size :]
         bits = _unzigzag(_from_planes(body[: 8 * count], "<i8"))
@@ -58,7 +57,7 @@ def decode_frames(blob: bytes) -> Frames:
         if layout != _DECIMAL:
             raise ValueError(f"unknown layout {layout}")
         steps = _unzigzag(_from_planes(body[8 * count :], "<i4")).reshape(count, width)
-    except (struct.error, zlib.error, ValueError) as error:
+    except (struct.error, isal_zlib.error, ValueError) as error:
         raise StoreError(f"A block of frames is damaged ({error}). Restore a backup.") from error
     counts = steps.cumsum(axis=1, dtype=np.int32).cumsum(axis=0, dtype=np.int32)
     return Frames(time_min, counts / 10.0**decimals)
@@ -95,9 +94,14 @@ def _unzigzag(numbers: NDArray[Any]) -> NDArray[Any]:
 
 
 def _planes(numbers: NDArray[Any]) -> list[bytes]:
-    return [plane.tobytes() for plane in numbers.view(np.uint8).reshape(-1, numbers.itemsize).T]
+    bits = numbers.view(f"<u{numbers.itemsize}")
+    return [(bits >> shift).astype(np.uint8).tobytes() for shift in range(0, 8 * bits.itemsize, 8)]
 
 
 def _from_planes(data: memoryview, dtype: str) -> NDArray[Any]:
     planes = np.frombuffer(data, np.uint8).reshape(np.dtype(dtype).itemsize, -1)
-    return np.stack(list(planes), axis=1).view(dtype).ravel()
+    bits = planes[-1].astype(f"<u{len(planes)}")
+    for plane in planes[-2::-1]:
+        bits <<= 8
+        bits |= plane
+    return bits.view(dtype)
