@@ -74,6 +74,16 @@ def weighted(mau: Array, weights: Array) -> Array:
     return values
 
 
+def summed(rows: Array, starts: NDArray[np.intp]) -> Array:
+    """Of the rows from each start to the next. They are added one by one, so block cuts change no sum."""
+    sizes, sums = np.diff(starts, append=len(rows)), rows[starts]
+    shortest = sizes.min()
+    for nth in range(1, sizes.max()):
+        longer = slice(None) if nth < shortest else np.flatnonzero(sizes > nth)
+        sums[longer] += rows[starts[longer] + nth]
+    return sums
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """A whole run in memory."""

@@ -110,6 +110,9 @@ class Workers:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.count = min(cores, _MOST_WORKERS) if parallel else 1
         self._pool = None
+        if parallel:
+            # Once glibc has freed so large a block, it reuses smaller ones, and need not map each run anew.
+            bytes(30 * 2**20)
         if self.count > 1:
             # A fork starts at once, with all that is imported. But it is safe only on Linux, and without
             # threads.

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pdalive.compiled import CompiledMethod
-from pdalive.frames import Array, Frames
+from pdalive.frames import Array, Frames, summed
 
 __all__ = ["History"]
 
@@ -72,15 +72,20 @@ class History:
         `last_min` is at most `complete_min`.
         """
         self._average()
-        near = [table for table in self._tables if table[0, 0] <= last_min and table[-1, 0] >= first_min]
+        near = [
+            table[table[:, 0].searchsorted(first_min) : table[:, 0].searchsorted(last_min, "right")]
+            for table in self._tables
+            if table[0, 0] <= last_min and table[-1, 0] >= first_min
+        ]
         bands = len(self._edges)
         table = np.concatenate(near) if near else np.empty((0, bands + column + 2))
-        table = table[(first_min <= table[:, 0]) & (table[:, 0] <= last_min)]
         size = max(int(len(table) * width_s / 60 / (last_min - first_min) / _POINTS_A_WIDTH), 1)
         table = table[: len(table) // size * size].reshape(-1, size, table.shape[1]).mean(axis=1)
         return 60 * table[:, 0], table[:, 1 : 1 + bands], table[:, 1 + bands + column]
 
     def _banded(self, mau: Array) -> Array:
+        if len(self._edges) == mau.shape[-1]:
+            return mau
         bands: Array = np.add.reduceat(mau, self._edges, axis=-1) / self._sizes
         return bands
 
@@ -95,8 +100,6 @@ class History:
             [(time_min[stop:].copy(), mau[stop:].copy(), traces[stop:].copy())] if self._count else []
         )
         if stop:
-            times, spectra, values = (
-                np.add.reduceat(part[:stop], starts) for part in (time_min, mau, traces)
-            )
+            times, spectra, values = (summed(part[:stop], starts) for part in (time_min, mau, traces))
             sums = np.column_stack([times, self._banded(spectra), values])
             self._tables.append(sums / np.diff(starts, append=stop)[:, None])

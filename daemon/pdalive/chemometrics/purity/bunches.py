@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pdalive.chemometrics.purity.model import in_bands
-from pdalive.frames import Array, Frames, weighted
+from pdalive.frames import Array, Frames, summed, weighted
 
 __all__ = ["Bunches"]
 
@@ -66,12 +66,8 @@ class Bunches:
         return row
 
     def _means(self, frames: Frames, starts: NDArray[np.intp]) -> Array:
-        # NumPy adds in another order where a spectrum does not lie in one piece.
-        rows = frames.mau if frames.mau.strides[1] == frames.mau.itemsize else frames.mau.copy()
-        stops, mau = np.append(starts[1:], len(frames)), np.empty((len(starts), rows.shape[1]))
-        for start, stop, total in zip(starts.tolist(), stops.tolist(), mau, strict=True):
-            np.add.reduce(rows[start:stop], out=total)  # several times faster than reduceat
+        mau = summed(frames.mau, starts)
         traces = weighted(mau, self._weights)
         sums = np.column_stack([np.add.reduceat(frames.time_min, starts), in_bands(mau, self._edges), traces])
-        means: Array = sums / (stops - starts)[:, None]
+        means: Array = sums / np.diff(starts, append=len(frames))[:, None]
         return means
