@@ -128,7 +128,8 @@ def test_a_learnt_method_tests_only_the_peaks_that_can_be_an_analytes():
 @pytest.mark.parametrize("all_peaks", [True, False])
 def test_small_peaks_are_sought_far_from_the_analytes_only_if_all_are_wanted(all_peaks):
     text = TEXT + f"[purity]\nall_peaks = {str(all_peaks).lower()}\n"
-    pipeline = run(("a", 0.3, 0.005), ("a", 1.0, 0.005), ("a", 2.2, 0.5), text=text)
+    sizes = {0.3: 0.005, 1.0: 0.005, 1.42: 0.02, 1.8: 0.02, 2.2: 0.08}
+    pipeline = run(*(("a", at_min, size) for at_min, size in sizes.items()), text=text)
     found = [peak.retention_min for peak in pipeline.peaks if peak.trace == "a"]
-    assert found == pytest.approx([0.3, 1.0, 2.2][not all_peaks :], abs=0.01)
+    assert found == pytest.approx(list(sizes) if all_peaks else [1.0, 1.42, 2.2], abs=0.01)
     assert pipeline.results.analytes["a"].height == pytest.approx(0.5, rel=0.1)

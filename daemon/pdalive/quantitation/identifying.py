@@ -2,8 +2,12 @@
 
 from collections.abc import Sequence
 
-from pdalive.compiled import Analyte, CompiledMethod
+import numpy as np
+
+from pdalive.chemometrics.peaks.points import Lowest
+from pdalive.compiled import Analyte, CompiledMethod, Trace
 from pdalive.flags import Flag
+from pdalive.frames import Array
 from pdalive.reports import QUANTIFIABLE_SNR, PeakReport
 
 REACH = 1.5
@@ -13,6 +17,10 @@ RIVAL = 0.2
 
 # Of the reference spectrum's height. Related compounds of the analyte are common below this.
 _LEAST = 0.02
+# Of the same. Where no analyte can be, a peak under this is not worth a row of the peak table.
+_NOTABLE = 0.05
+# In widths: peaks this far outside a window can still touch the analyte.
+_BESIDE = 6
 # The part of a peak's spectrum that may be unexplained. What moves all peaks, such as another eluent,
 # changes their spectra a little too. While other analytes are on time, only a close match will do.
 _LIKE, _SAME = 0.15, 0.03
@@ -28,14 +36,33 @@ def within_reach(analyte: Analyte, time_min: float) -> bool:
     return analyte.retention_min / REACH <= time_min <= analyte.retention_min * REACH
 
 
-def large_height(method: CompiledMethod, trace: str) -> float:
-    """Enough to be identified by its spectrum. The trace must have a target."""
+def lowest_sought(method: CompiledMethod, trace: Trace, analytes: Sequence[Analyte]) -> Lowest | None:
+    """Unless all peaks are wanted: away from its analytes, a small peak can neither be one nor change one."""
+    own = [analyte for analyte in analytes if analyte.trace == trace.name]
+    if not (own and trace.target and method.purity) or method.purity.settings.all_peaks:
+        return None
+    height, beside_min = _reference_height(method, trace.name), _BESIDE * method.denoise.peak_width_s / 60
+
+    def lowest(time_min: Array) -> Array:
+        heights = np.full(len(time_min), _NOTABLE * height)
+        for at_min in (analyte.retention_min for analyte in own):
+            # Half, since a peak's height is only roughly known before it is measured.
+            heights[(at_min / REACH <= time_min) & (time_min <= at_min * REACH)] = _LEAST / 2 * height
+        for analyte in own:
+            heights[np.abs(time_min - analyte.retention_min) <= analyte.tolerance_min + beside_min] = 0.0
+        return heights
+
+    return lowest
+
+
+def _reference_height(method: CompiledMethod, trace: str) -> float:
     reference = method.spectra[method.traces[method.column(trace)].target or ""]
-    return _LEAST * abs(float(reference @ method.weights[:, method.column(trace)]))
+    return abs(float(reference @ method.weights[:, method.column(trace)]))
 
 
 def is_large(method: CompiledMethod, trace: str, height: float, snr: float) -> bool:
-    return snr >= QUANTIFIABLE_SNR and height >= large_height(method, trace)
+    """Enough to be identified by its spectrum. The trace must have a target."""
+    return snr >= QUANTIFIABLE_SNR and height >= _LEAST * _reference_height(method, trace)
 
 
 def is_candidate(method: CompiledMethod, peak: PeakReport) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 
 import numpy as np
@@ -18,7 +18,7 @@ from pdalive.quantitation.assignment import Assignment, placed
 from pdalive.quantitation.calibration import Calibration
 from pdalive.quantitation.concentrations import calibration_notices
 from pdalive.quantitation.frame_checks import FrameChecks, Notice, filter_notices
-from pdalive.quantitation.identifying import is_large, large_height, within_reach
+from pdalive.quantitation.identifying import is_large, lowest_sought, within_reach
 from pdalive.quantitation.manual import ManualFinder
 from pdalive.quantitation.terms import Terms
 from pdalive.reports import PeakReport, Results
@@ -26,8 +26,6 @@ from pdalive.reports import PeakReport, Results
 # Live samples come one by one, and looking for peaks after each would cost more than all else.
 # A look is taken in steps, spread over this many peak widths, so that no frame waits for all the traces.
 _LOOK_EVERY = 0.25
-# In widths: peaks this far outside a window can still touch the analyte.
-_BESIDE = 6
 _ALARMING_SNR, _ALARMING_SHARE = 10, 0.05
 _ALARMS = ("unknown_interferent", "spectrum_shifted")
 
@@ -263,7 +261,9 @@ class PeakTable:
 def _finder(method: CompiledMethod, trace: Trace) -> PeakFinder | ManualFinder | RiderFinder:
     own = [analyte for analyte in method.analytes if analyte.trace == trace.name]
     if not trace.time_derivative:
-        finder = PeakFinder(method.denoise.peak_width_s, method.peaks, _lowest(method, trace))
+        finder = PeakFinder(
+            method.denoise.peak_width_s, method.peaks, lowest_sought(method, trace, placed(method))
+        )
         limits = [method.manual[analyte.name] for analyte in own if analyte.name in method.manual]
         return ManualFinder(finder, limits) if limits else finder
     # A rider has no limits to set, so those given by hand say where to look for it.
@@ -271,21 +271,3 @@ def _finder(method: CompiledMethod, trace: Trace) -> PeakFinder | ManualFinder |
         (a.retention_min, a.tolerance_min, a.response) for a in placed(method) if a.trace == trace.name
     ]
     return RiderFinder(method.denoise.peak_width_s, windows, method.peaks)
-
-
-def _lowest(method: CompiledMethod, trace: Trace) -> Callable[[float], float] | None:
-    """Unless all peaks are wanted: away from its analytes, a small peak can neither be one nor change one."""
-    own = [analyte for analyte in placed(method) if analyte.trace == trace.name]
-    if not (own and trace.target and method.purity) or method.purity.settings.all_peaks:
-        return None
-    # Half, since a peak's height is only roughly known before it is measured.
-    height, beside_min = large_height(method, trace.name) / 2, _BESIDE * method.denoise.peak_width_s / 60
-    windows = [(analyte.retention_min, analyte.tolerance_min + beside_min) for analyte in own]
-
-    def lowest(time_min: float) -> float:
-        for middle_min, reach_min in windows:
-            if abs(time_min - middle_min) <= reach_min:
-                return 0.0
-        return height
-
-    return lowest

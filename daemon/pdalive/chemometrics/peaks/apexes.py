@@ -15,6 +15,8 @@ SCALES = (5, 10, 20, 40, 80, 160)
 """In points. A peak answers with most of its height at scales from its width upward."""
 LAG = 2 * SCALES[-1] + 2 * SCALES[-1] // SCALES[0]
 """Every candidate is known this many points after its apex."""
+ANSWER = 0.6
+"""A peak between two scales answers with only about this fraction of its height."""
 
 _TAPS = np.arange(-2, 3)[:, None]
 
@@ -54,6 +56,7 @@ class Scanner:
         size = np.abs(heights)
         # The first and last place of a scale are there only to be compared with.
         best = (size[1:-1] > size[:-2]) & (size[1:-1] >= size[2:])
+        best &= size[1:-1] > ANSWER * points.lowest.take(at[1:-1] - points.first, mode="clip")
         best = np.flatnonzero(best & (scale_of[:-2] == scale_of[2:])) + 1
         found = zip(at[best].tolist(), scale_of[best].tolist(), heights[best].tolist(), strict=True)
         return [Candidate(p + 2 * s + s // SCALES[0] + 1, p, s, height) for p, s, height in found]

@@ -7,7 +7,7 @@ import numpy as np
 from pdalive.chemometrics.peaks.apexes import lies_low
 from pdalive.chemometrics.peaks.baselines import Baseline, baselines
 from pdalive.chemometrics.peaks.dips import negative_peak
-from pdalive.chemometrics.peaks.lobes import Lobe, Lowest, fused, lobes
+from pdalive.chemometrics.peaks.lobes import Lobe, fused, lobes
 from pdalive.chemometrics.peaks.outlines import Outline, Top, outline_of, outlines
 from pdalive.chemometrics.peaks.points import FARTHEST, View
 
@@ -22,13 +22,13 @@ _LONGEST = 20
 
 
 class Cluster:
-    def __init__(self, first: Outline, least: float, since: int, lowest: Lowest) -> None:
+    def __init__(self, first: Outline, least: float, since: int) -> None:
         """`least` is the height that noise does not reach. Nothing before the point `since` is looked at."""
         self.first, self.least, self.since = first, least, since
         self.start, self._end = max(first.start, since), first.end
         self._peaks, self._width = [first], first.width
         self._searched = self.start, self.start
-        self._lowest, self._scanned, self._lobes = lowest, (since, since), list[Lobe]()
+        self._scanned, self._lobes = (since, since), list[Lobe]()
         self._groups: dict[tuple[Lobe, ...], list[Outline]] = {}
         self._dips: dict[int, Outline | None] = {}
 
@@ -66,7 +66,7 @@ class Cluster:
         if (first, stop) != self._scanned:
             again = self._scanned[1] - _NEAR * self._width if first == self._scanned[0] else first
             again = min([again, *(lobe.start for lobe in self._lobes if lobe.stop >= again)])
-            new = lobes(view, max(again - 2 * self._width, first), stop, self.first, self.least, self._lowest)
+            new = lobes(view, max(again - 2 * self._width, first), stop, self.first, self.least)
             self._lobes = [lobe for lobe in self._lobes if lobe.stop < again] + [
                 lobe
                 for lobe in new

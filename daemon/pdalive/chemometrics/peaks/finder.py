@@ -1,7 +1,6 @@
 """Peaks of one trace, given as they end."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from pdalive.chemometrics.denoise import Denoise, denoised
 from pdalive.chemometrics.peaks.clusters import RIDER
 from pdalive.chemometrics.peaks.figures import resolution
 from pdalive.chemometrics.peaks.measured import Measured, PeakSettings
-from pdalive.chemometrics.peaks.points import FARTHEST, PER_WIDTH, Points
+from pdalive.chemometrics.peaks.points import FARTHEST, PER_WIDTH, Lowest, Points
 from pdalive.chemometrics.peaks.search import STEP, Search
 from pdalive.frames import Array
 
@@ -20,19 +19,13 @@ __all__ = ["PeakFinder", "find_peaks"]
 class PeakFinder:
     """No result depends on how the samples were cut into blocks."""
 
-    def __init__(
-        self, width_s: float, settings: PeakSettings, lowest: Callable[[float], float] | None = None
-    ) -> None:
-        """`width_s` is the narrowest peak's width at half height.
-
-        `lowest` gives, for a time in minutes, a height under which peaks need not be sought there.
-        """
+    def __init__(self, width_s: float, settings: PeakSettings, lowest: Lowest | None = None) -> None:
+        """`width_s` is the narrowest peak's width at half height."""
         self.horizon_min = -math.inf
         """No peak yet to be given has its apex or the start of its baseline before this."""
         self.settled_min = -math.inf
         """All that could be seen before this has been given. Only a far wider peak may yet be told there."""
-        self._width_s, self._settings = width_s, settings
-        self._lowest = lowest or (lambda _: 0.0)
+        self._width_s, self._settings, self._lowest = width_s, settings, lowest
         self._run: tuple[Points, Search] | None = None
         self._arrived: list[Array] = []
         self._last_min = math.inf
@@ -76,9 +69,8 @@ class PeakFinder:
         if not samples.shape[1]:
             return []
         if self._run is None:
-            points = Points(self._width_s, float(samples[0, 0]))
-            search = Search(points, self._settings.min_snr, lambda at: self._lowest(points.time_min(at)))
-            self._run = points, search
+            points = Points(self._width_s, float(samples[0, 0]), self._lowest)
+            self._run = points, Search(points, self._settings.min_snr)
         points, search = self._run
         self._arrived.append(samples)
         if samples[0, -1] < points.due_min(search.now + STEP):

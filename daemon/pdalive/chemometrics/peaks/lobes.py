@@ -1,15 +1,11 @@
 """The peaks and dips of a stretch of trace, by how it bends. That shows shoulders too, and on any slope."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pdalive.chemometrics.peaks.outlines import Outline, Top
 from pdalive.chemometrics.peaks.points import View
-
-Lowest = Callable[[int], float]
-"""For a point, the height under which no peak is wanted there."""
 
 # In widths: the bend is a point's height over the mean of two others this far away.
 _LAG = 0.4
@@ -36,7 +32,7 @@ class Lobe(NamedTuple):
     top: Top
 
 
-def lobes(view: View, first: int, stop: int, like: Outline, least: float, lowest: Lowest) -> list[Lobe]:
+def lobes(view: View, first: int, stop: int, like: Outline, least: float) -> list[Lobe]:
     """In order, for peaks of about the width of `like`. `least` is the height that noise does not reach."""
     lag, trace = max(round(_LAG * like.width), 2), view.smooth(first, stop)
     if len(trace) <= 2 * lag:
@@ -48,7 +44,7 @@ def lobes(view: View, first: int, stop: int, like: Outline, least: float, lowest
     values, found = bends.tolist(), []
     for run in (sizes > least / 2).nonzero()[0].tolist():
         start, end, size = edges[run], edges[run + 1], sizes.item(run)
-        if _HEIGHT_PER_BEND * size < lowest(first + start):
+        if _HEIGHT_PER_BEND * size < view.points.lowest.item(first + start - view.points.first):
             continue
         if values[start] > 0:
             before, after = values[max(start - 3 * lag, 0) : start], values[end : end + 3 * lag]

@@ -1,6 +1,7 @@
 """A trace bunched into evenly spaced points, which keep its area whatever the samples' steps."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,14 @@ PER_WIDTH = 8
 """Points in the narrowest peak's width at half height."""
 FARTHEST = 70 * PER_WIDTH
 """No limit is more points than this from its apex: 3.5 widths of the widest peak."""
+Lowest = Callable[[Array], Array]
+"""For times in minutes, the heights under which no peak is wanted there."""
 
 # Binomial, so it cannot ring. It passes a little less noise than the default time filter.
 _KERNEL = tuple(math.comb(6, tap) / 64 for tap in range(7))
 _HALF = len(_KERNEL) // 2
 # Rows of `Points._table`.
-_ROWS = _RAW, _DENOISED, _RECORDED, _SMOOTH, _TAKEN = range(5)
+_ROWS = _RAW, _DENOISED, _RECORDED, _SMOOTH, _TAKEN, _LOWEST = range(6)
 
 
 class Points:
@@ -25,7 +28,7 @@ class Points:
     A point depends only on the samples that it spans, so not on how they were cut into blocks.
     """
 
-    def __init__(self, width_s: float, origin_min: float) -> None:
+    def __init__(self, width_s: float, origin_min: float, lowest: Lowest | None) -> None:
         self.step_min = width_s / PER_WIDTH / 60
         self.first = 0
         self.stop = 0
@@ -33,7 +36,7 @@ class Points:
         self.ended = False
         self.samples: Array = np.empty((3, 0))
         """Rows: time in minutes, raw, denoised."""
-        self._origin_min = origin_min
+        self._origin_min, self._lowest = origin_min, lowest
         self._means: Array = np.empty((2, 0))  # of the points after `stop`, which cannot be smoothed yet
         self._before: Array | None = None  # the raw means of the points just before `stop`
         self._edges = 0
@@ -53,6 +56,7 @@ class Points:
         """Smoothed, less the peaks that have been taken out."""
         self.taken: Array = table[_TAKEN]
         """1 where a baseline stands in for the trace."""
+        self.lowest: Array = table[_LOWEST]
 
     def time_min(self, point: float) -> float:
         """Of a point's middle."""
@@ -81,6 +85,8 @@ class Points:
         for tap, weight in enumerate(_KERNEL):
             new[_SMOOTH] += weight * padded[tap : tap + count]
         new[_RECORDED] = new[_SMOOTH]
+        if self._lowest:
+            new[_LOWEST] = self._lowest(self._origin_min + (self.stop + np.arange(count)) * self.step_min)
         self._means, self._before = means[:, count:], padded[count : count + _HALF]
         self.stop += count
         self._keep(np.concatenate([self._table, new], axis=1))

@@ -6,11 +6,19 @@ go through the same steps, and give the same peaks.
 
 import heapq
 
-from pdalive.chemometrics.peaks.apexes import LAG, SCALES, Candidate, Scanner, height_now, lies_low, wander
+from pdalive.chemometrics.peaks.apexes import (
+    ANSWER,
+    LAG,
+    SCALES,
+    Candidate,
+    Scanner,
+    height_now,
+    lies_low,
+    wander,
+)
 from pdalive.chemometrics.peaks.clusters import RIDER, Cluster
 from pdalive.chemometrics.peaks.dips import negative_peak
 from pdalive.chemometrics.peaks.integration import integrate
-from pdalive.chemometrics.peaks.lobes import Lowest
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.peaks.noise import BLOCK, RANGE_PER_RMS, Noise
 from pdalive.chemometrics.peaks.outlines import Outline, Top, outlines
@@ -21,9 +29,8 @@ STEP = BLOCK // 2
 
 # The noise is not known from less.
 _FIRST_STEP = 4 * BLOCK
-# A peak between two scales answers with only about this fraction of its height, and smoothing lowers the
-# narrowest to this fraction.
-_ANSWER, _SMOOTHED = 0.6, 0.9
+# Smoothing lowers the narrowest peak to this fraction of its height.
+_SMOOTHED = 0.9
 # Most peaks have ended this many scales after their apex.
 _ENDED = 7
 _GROWN = 4 * BLOCK
@@ -38,13 +45,12 @@ class Search:
     """Candidates take their turns as they end, so narrow peaks are taken out before the wide ones under
     them."""
 
-    def __init__(self, points: Points, min_snr: float, lowest: Lowest) -> None:
+    def __init__(self, points: Points, min_snr: float) -> None:
         self.now = _FIRST_STEP - STEP
         """The point of the last step."""
         self.measured: list[Measured] = []
         """In no order. The caller takes them away."""
         self._points, self._noise, self._scanner = points, Noise(), Scanner()
-        self._lowest = lowest
         self._sigmas = _SMOOTHED * min_snr * RANGE_PER_RMS / 2
         self._unseen: list[Candidate] = []  # the last is the first that a step may know of
         self._waiting: list[tuple[int, Candidate]] = []  # a heap, by when each is looked at
@@ -96,10 +102,10 @@ class Search:
             self._advance(clock := clock + STEP)
 
     def _advance(self, clock: int) -> None:
-        faintest = _ANSWER * self._sigmas * self._noise.at(self.now)
+        faintest = ANSWER * self._sigmas * self._noise.at(self.now)
         while self._unseen and self._unseen[-1].known <= clock:
             candidate = self._unseen.pop()
-            if faintest < abs(candidate.height) > _ANSWER * self._lowest(candidate.point):
+            if abs(candidate.height) > faintest:
                 # A faint one waits until it would show if the noise had grown.
                 wait = max(_ENDED * candidate.scale, _GROWN if abs(candidate.height) < 10 * faintest else 0)
                 heapq.heappush(self._waiting, (candidate.point + wait, candidate))
@@ -125,14 +131,15 @@ class Search:
         points, view = self._points, self._view(waiting.point)
         candidate = waiting._replace(height=self._height(waiting))
         self._details.discard(waiting)
-        if abs(candidate.height) < _ANSWER * self._sigmas * view.noise:
+        lowest = points.lowest.item(min(candidate.point, self.now - 1) - points.first)
+        if abs(candidate.height) < ANSWER * max(self._sigmas * view.noise, lowest):
             return
         if points.is_taken(candidate.point, candidate.scale):
             return
         least = self._sigmas * wander(points, candidate, self.now, view.noise)
-        if abs(candidate.height) < _ANSWER * least:
+        if abs(candidate.height) < ANSWER * least:
             return
-        if candidate.height < 0 and not lies_low(view, candidate.point, candidate.scale, _ANSWER * least):
+        if candidate.height < 0 and not lies_low(view, candidate.point, candidate.scale, ANSWER * least):
             return
         if (until := self._carrier_seen(candidate)) > clock:
             self._details.add(waiting)
@@ -142,7 +149,7 @@ class Search:
                 self._deferred = [*self._deferred[-_MOST_DEFERRED:], waiting]
                 heapq.heappush(self._waiting, (max(until, clock + STEP), waiting))
             else:
-                self._grow(Cluster(first, least, view.since, self._lowest))
+                self._grow(Cluster(first, least, view.since))
 
     def _grow(self, cluster: Cluster) -> None:
         """Measures it once it is whole."""

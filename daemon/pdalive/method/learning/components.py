@@ -66,7 +66,8 @@ def find_components(standards: Standards, run: Run, hints_min: Sequence[float] =
         hints = [at for at in hints_min if group[0].start_min <= at <= group[-1].end_min]
         riders = [p for p in peaks if any(_rides_on(p, own) for own in group)]
         # Fitting is slow, and analytes are among the larger peaks of their standards.
-        if hints or (rank < 2 * count + 2 and _area(group) > _MINOR * _area(groups[: count or 1][-1])):
+        large = all(size(group) > _MINOR * size(groups[: count or 1][-1]) for size in (_area, _height))
+        if hints or (rank < 2 * count + 2 and large):
             found += _components(standards, run, group, riders, hints)
         else:
             found += [each for peak in group for each in _components(standards, run, [peak], riders, None)]
@@ -75,6 +76,10 @@ def find_components(standards: Standards, run: Run, hints_min: Sequence[float] =
 
 def _area(group: list[Measured]) -> float:
     return sum(peak.area for peak in group)
+
+
+def _height(group: list[Measured]) -> float:
+    return max(peak.height for peak in group)
 
 
 def _rides_on(peak: Measured, wide: Measured) -> bool:
