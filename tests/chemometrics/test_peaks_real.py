@@ -184,3 +184,13 @@ def test_noise_of_a_smoothing_detector_does_not_jump_with_the_peak_width(real_da
     found = (find_peaks(run.frames.time_min, trace, factor * 1.7) for factor in (0.8, 1, 1.2))
     noises = [max(peaks, key=lambda peak: peak.height).noise for peaks in found]
     assert max(noises) < 4 * min(noises)
+
+
+@pytest.mark.parametrize("width_s", [2.9, 3.6, 4.3])
+def test_a_faint_hump_long_before_a_peak_does_not_cut_it_short(real_data, width_s):
+    run = read_run(real_data / "native" / "brown.D")
+    time_min, trace = run.frames.time_min, run.frames.mau[:, np.abs(run.header.wavelengths_nm - 330).argmin()]
+    inside = (time_min > 5.97) & (time_min < 6.3)
+    above = trace[inside] - np.linspace(*trace[inside][[0, -1]], inside.sum())
+    peak = min(find_peaks(time_min, trace, width_s), key=lambda peak: abs(peak.retention_min - 6.05))
+    assert peak.area == pytest.approx(60 * (above @ np.gradient(time_min[inside])), rel=0.03)

@@ -21,7 +21,7 @@ RUNS = {
     "native/teal.dx": 2.4,
     "native/blue.raw": 4.3,
 }
-WAVELENGTHS_NM = (215, 220, 230, 235, 254, 260, 280, 310)
+WAVELENGTHS_NM = (210, 215, 220, 225, 230, 235, 240, 247, 254, 260, 270, 280, 290, 300, 310, 330)
 
 
 def traces(real_data, runs=RUNS):
@@ -55,8 +55,10 @@ def changes(real_data, runs=RUNS):
     for time_min, trace, width_s in traces(real_data, runs):
         found = [find_peaks(time_min, trace, factor * width_s) for factor in (1, 0.8, 1.2)]
         for at_min in resolved(time_min, trace, width_s):
-            own, *others = (min(peaks, key=lambda p: abs(p.retention_min - at_min)) for peaks in found)
-            for other in others if own.snr >= 100 else ():
+            own, *others = (
+                min(peaks, key=lambda p: abs(p.retention_min - at_min), default=None) for peaks in found
+            )
+            for other in others if own and own.snr >= 100 else ():
                 yield (
                     abs(other.area / own.area - 1),
                     any(p.baseline_uncertain or p.fused for p in (own, other)),

@@ -57,6 +57,7 @@ class Search:
         self._details: set[Candidate] = set()
         self._deferred: list[Candidate] = []  # each has let another go first, and does so only once
         self._growing: Cluster | None = None
+        self._seed = Candidate(0, 0, 0, 0.0)  # of that
         self._behind: list[Candidate] = []  # their turn came while that grew
 
     @property
@@ -113,7 +114,7 @@ class Search:
             self._grow(self._growing)
         while self._waiting and self._waiting[0][0] <= clock:
             candidate = heapq.heappop(self._waiting)[1]
-            if self._growing is not None:
+            if self._growing is not None and not self._outranks(candidate, self._growing):
                 self._behind.append(candidate)
                 continue
             try:
@@ -149,7 +150,13 @@ class Search:
                 self._deferred = [*self._deferred[-_MOST_DEFERRED:], waiting]
                 heapq.heappush(self._waiting, (max(until, clock + STEP), waiting))
             else:
+                self._behind += [self._seed] if self._growing else []
+                self._seed = waiting
                 self._grow(Cluster(first, least, view.since))
+
+    def _outranks(self, candidate: Candidate, cluster: Cluster) -> bool:
+        """A cluster sees its peaks at its seed's scale, so it gives way to a narrower and higher one."""
+        return candidate.scale < self._seed.scale and abs(self._height(candidate)) > abs(cluster.first.height)
 
     def _grow(self, cluster: Cluster) -> None:
         """Measures it once it is whole."""
