@@ -53,7 +53,7 @@ class Flag(StrEnum):
     CHECK_FAILED = "check_failed", "a check standard before or after it failed", True
     SLOPE_CHANGED = "slope_changed", "the calibration's slope is far from the one before", True
     CALIBRATION_EXPIRED = "calibration_expired", "the calibration is too old", True
-    STANDARDS_UNUSED = "standards_unused", "newer standards gave no calibration", True
+    STANDARDS_UNUSED = "standards_unused", "its latest standards gave no calibration", True
     ORDER_UNCERTAIN = "order_uncertain", "the order of injection is a guess, and it matters", True
     SUITABILITY_FAILED = "suitability_failed", "system suitability failed", True
 

@@ -231,3 +231,8 @@ def test_a_version_that_another_program_stores_meanwhile_upsets_no_pass(folder, 
     monkeypatch.setattr(VersionRecorder, "committed", lambda _: subprocess.run(reprocess, check=True))
     found = quantify("--db", db)
     assert [found["a"], found["b"]] == [(near(8), [])] * 2
+
+
+def test_an_absence_is_doubted_where_the_standards_show_no_peak_either(folder, quantify):
+    write_sequence(folder, *standards(2, 4, 8, response=0), (0, "a,,"))
+    assert quantify()["a"] == (None, ["not_detected", "standards_unused"])

@@ -5,7 +5,7 @@ from tests.validation.random_sequences import Lab, outcomes
 
 @pytest.mark.parametrize(
     "seed",
-    [93, 51, 58, 139, 510, 588],
+    [93, 51, 58, 139, 510, 588, 578, 554],
     ids=[
         "an interferent that the removed compounds mostly explain",
         "a shoulder that the spectra do not show",
@@ -13,6 +13,8 @@ from tests.validation.random_sequences import Lab, outcomes
         "a hump of the baseline that follows the amounts by chance",
         "a baseline that passes under a valley",
         "an area that the fit leaves open",
+        "an interferent among so many peaks that the noise is not known",
+        "an interferent under the internal standard",
     ],
 )
 def test_a_result_is_right_or_has_a_doubt(seed):

@@ -35,7 +35,9 @@ def with_concentration(
     if terms.skipped:
         return flagged(result, Flag.SKIPPED)
     if calibration is None:
-        return result if result.response is None else flagged(result, Flag.NOT_CALIBRATED)
+        # If its standards failed, a method that finds no peak may be looking in the wrong place.
+        flags = terms.doubts.get(analyte.name, ()) if result.response is None else [Flag.NOT_CALIBRATED]
+        return flagged(result, *flags)
     result = flagged(result, *_absence_doubts(result, calibration))
     shifted = Flag.RETENTION_SHIFTED in result.flags
     if not holds or (shifted and not calibration.processing.holds_at(result.retention_min)):

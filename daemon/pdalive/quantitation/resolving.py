@@ -113,7 +113,7 @@ def _judged(
         # The test of the spectra can miss it beside a far larger compound that the trace removes.
         peak = cluster.members[index].peak
         unexplained = (peak and peak.unexplained) or 0.0
-        open_ = math.hypot(change, error) > _WRONG * area and unexplained > _WRONG / 2
+        open_ = math.hypot(change / _WRONG, error / _EXACT) > area and unexplained > _WRONG / 2
         under: tuple[Interferent, ...] = ()
         if len(stretch.residual.profiles) and (moved or (exact if doubted else open_)):
             if found is None:

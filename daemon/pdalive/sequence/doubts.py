@@ -34,6 +34,8 @@ class Doubts:
 
     def of_sample(self, place: int, analyte: str, choice: Choice) -> dict[str, str]:
         """Flags with their reasons."""
+        if choice.calibration is None and choice.unused and choice.unused.fault:
+            return {Flag.STANDARDS_UNUSED.value: choice.unused.fault}
         if not (choice.holds and choice.source and choice.calibration):
             return {}
         found = dict(self.of_source(choice.source))
