@@ -1,3 +1,5 @@
+import tomllib
+
 import pytest
 
 from tests.validation.random_sequences import Lab, outcomes
@@ -25,6 +27,13 @@ def test_a_result_is_right_or_has_a_doubt(seed):
 @pytest.mark.parametrize("seed", [64, 111])
 def test_mixed_standards_give_the_spectrum_of_an_analyte_whose_neighbour_is_at_times_unseen(seed):
     assert max(outcome.error for outcome in outcomes(seed)[1]) < 0.1
+
+
+def test_a_time_that_is_given_finds_a_small_peak_on_a_large_ones_tail(pdalive, tmp_path):
+    (lab := Lab(549)).write(tmp_path)
+    pdalive("learn", tmp_path, "--out", "m.toml", "--peak", "c2=3.513")
+    learnt = tomllib.loads((tmp_path / "m.toml").read_text(encoding="utf-8"))["analytes"]["c2"]
+    assert 60 * learnt["retention_min"] == pytest.approx(lab.at_s[2], abs=lab.sigma_s)
 
 
 def test_the_noise_of_weak_standards_is_no_variation_of_their_spectra(pdalive, tmp_path):

@@ -116,9 +116,7 @@ def _components(
         if profile.max() <= 0:
             return []
         profiles = profile[:, None] / profile.max()
-    # The line takes up what the chord through noisy or raised ends has left.
-    design = np.column_stack([profiles, np.ones(len(time_min)), time_min - time_min.mean()])
-    spectra = np.linalg.lstsq(design[linear], mau[linear], rcond=None)[0]
+    spectra = np.linalg.lstsq(_with_line(time_min, profiles)[linear], mau[linear], rcond=None)[0]
     blank = Frames(time_min, run.background(rows) @ standards.overview[:, None])
     swing, found = float(np.ptp(blank.mau - chord(blank))), []
     for profile, spectrum in zip(profiles.T, spectra, strict=False):
@@ -133,6 +131,11 @@ def _components(
     return [component for component in found if component.width_s > 0]
 
 
+def _with_line(time_min: Array, profiles: Array) -> Array:
+    """The line takes up what the chord through noisy or raised ends has left."""
+    return np.column_stack([profiles, np.ones(len(time_min)), time_min - time_min.mean()])
+
+
 def _linear(tops_mau: Array) -> NDArray[np.bool_]:
     """Those under the limit; or, if they hold next to nothing, the lowest of the rest as well."""
     strong = np.sort(tops_mau[(tops_mau > 0.1 * STRAIGHT_MAU) & np.isfinite(tops_mau)])
@@ -145,19 +148,20 @@ def _resolved(frames: Frames, group: list[Measured], hints_min: list[float]) -> 
     left, sizes, _ = np.linalg.svd(mau, full_matrices=False)
     noise = 4 * float(np.median(sizes)) if len(sizes) > 8 else 0.0
     rank = min(int(np.count_nonzero(sizes > max(_SECOND_SPECTRUM * sizes[0], noise))), _MOST_IN_GROUP)
-    apexes = hints_min if len(hints_min) > len(group) else [peak.retention_min for peak in group]
-    if max(rank, len(apexes)) < 2 or len(frames) < 4 * len(apexes) + 6:
-        return None
     width_s = float(np.median([width_of(peak) for peak in group]))
-    best = deconvolve(time_min, mau, apexes, width_s)
+    apexes = hints_min if len(hints_min) > len(group) else [peak.retention_min for peak in group]
+    hidden = [at for at in hints_min if all(120 * abs(at - apex) > width_s for apex in apexes)]
+    if max(rank, len(apexes + hidden)) < 2 or len(frames) < 4 * len(apexes + hidden) + 6:
+        return None
+    best = deconvolve(time_min, mau, apexes + hidden, width_s)
+    if hidden and not _distinct(frames, best.profiles):
+        return _resolved(frames, group, [at for at in hints_min if at not in hidden])
     while best.profiles.shape[1] < max(rank, len(group) + 1 if rank > 1 else 0):
         shapes = [apex_and_width(time_min, profile) for profile in best.profiles.T]
         apexes, width_s = [apex for apex, _ in shapes], float(np.median([width for _, width in shapes]))
         # The peak that is fitted worst is tried as two.
-        rest = left[:, :rank] * sizes[:rank]
-        rest = np.linalg.norm(
-            rest - best.profiles @ np.linalg.lstsq(best.profiles, rest, rcond=None)[0], axis=1
-        )
+        rest, design = left[:, :rank] * sizes[:rank], _with_line(time_min, best.profiles)
+        rest = np.linalg.norm(rest - design @ np.linalg.lstsq(design, rest, rcond=None)[0], axis=1)
         worst_min = float(time_min[rest.argmax()])
         near = min(apexes, key=lambda apex: abs(apex - worst_min))
         step = width_s / 60 / 4
@@ -175,7 +179,7 @@ def _resolved(frames: Frames, group: list[Measured], hints_min: list[float]) -> 
 
 def _distinct(frames: Frames, profiles: Array) -> bool:
     """Whether each is a compound: it absorbs, and differs from its neighbour in time and spectrum."""
-    spectra = np.linalg.lstsq(profiles, frames.mau, rcond=None)[0]
+    spectra = np.linalg.lstsq(_with_line(frames.time_min, profiles), frames.mau, rcond=None)[0][:-2]
     if (spectra.min(axis=1) < -0.25 * spectra.max(axis=1)).any():
         return False
     shapes = sorted(

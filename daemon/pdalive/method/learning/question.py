@@ -41,7 +41,10 @@ def question(standards: Standards, open_: list[tuple[list[str], list[Track]]], r
     if any(followed(track, [standards.amounts(first[0])]) for track in tracks):
         cause = f"the amounts do not tell which peak is {listing(asked, 'and which is')}"
     else:
-        cause = f"no peak follows the amounts of {listing(first)}, so check them"
+        cause = (
+            f"no peak follows the amounts of {listing(first)}, so check them. If they are right, it may hide "
+            "beside a larger peak, and a standard of it alone would show it"
+        )
     peaks = "".join(
         f"\n  {c.retention_min:.3f} min: {c.height_mau:.0f} mAU, strongest at {c.max_nm:.0f} nm"
         for c in candidates
