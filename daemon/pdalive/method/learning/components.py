@@ -116,7 +116,9 @@ def _components(
         if profile.max() <= 0:
             return []
         profiles = profile[:, None] / profile.max()
-    spectra = np.linalg.lstsq(_with_line(time_min, profiles)[linear], mau[linear], rcond=None)[0]
+    # The line takes up what the chord through noisy or raised ends has left.
+    design = np.column_stack([profiles, np.ones(len(time_min)), time_min - time_min.mean()])
+    spectra = np.linalg.lstsq(design[linear], mau[linear], rcond=None)[0]
     blank = Frames(time_min, run.background(rows) @ standards.overview[:, None])
     swing, found = float(np.ptp(blank.mau - chord(blank))), []
     for profile, spectrum in zip(profiles.T, spectra, strict=False):
@@ -129,11 +131,6 @@ def _components(
         alone = abs(others) <= _ALONE * abs(spectrum @ standards.overview) * (profile @ profile)
         found.append(Component(apex_min, width_s, span_min, spectrum, area, size, bool(alone), faint))
     return [component for component in found if component.width_s > 0]
-
-
-def _with_line(time_min: Array, profiles: Array) -> Array:
-    """The line takes up what the chord through noisy or raised ends has left."""
-    return np.column_stack([profiles, np.ones(len(time_min)), time_min - time_min.mean()])
 
 
 def _linear(tops_mau: Array) -> NDArray[np.bool_]:
@@ -160,8 +157,10 @@ def _resolved(frames: Frames, group: list[Measured], hints_min: list[float]) -> 
         shapes = [apex_and_width(time_min, profile) for profile in best.profiles.T]
         apexes, width_s = [apex for apex, _ in shapes], float(np.median([width for _, width in shapes]))
         # The peak that is fitted worst is tried as two.
-        rest, design = left[:, :rank] * sizes[:rank], _with_line(time_min, best.profiles)
-        rest = np.linalg.norm(rest - design @ np.linalg.lstsq(design, rest, rcond=None)[0], axis=1)
+        rest = left[:, :rank] * sizes[:rank]
+        rest = np.linalg.norm(
+            rest - best.profiles @ np.linalg.lstsq(best.profiles, rest, rcond=None)[0], axis=1
+        )
         worst_min = float(time_min[rest.argmax()])
         near = min(apexes, key=lambda apex: abs(apex - worst_min))
         step = width_s / 60 / 4
@@ -179,7 +178,7 @@ def _resolved(frames: Frames, group: list[Measured], hints_min: list[float]) -> 
 
 def _distinct(frames: Frames, profiles: Array) -> bool:
     """Whether each is a compound: it absorbs, and differs from its neighbour in time and spectrum."""
-    spectra = np.linalg.lstsq(_with_line(frames.time_min, profiles), frames.mau, rcond=None)[0][:-2]
+    spectra = np.linalg.lstsq(profiles, frames.mau, rcond=None)[0]
     if (spectra.min(axis=1) < -0.25 * spectra.max(axis=1)).any():
         return False
     shapes = sorted(
