@@ -38,9 +38,7 @@ def write(
     analytes, tables = [], []
     for choice in plan.choices:
         analyte, own = choice.analyte, choice.owner is choice.analyte
-        traces = {
-            t: f"{stems[choice.owner.name]}{_suffix(t)}" for t in choice.tried if t.design.weights is not None
-        }
+        traces = {t: f"{stems[choice.owner.name]}{_suffix(t)}" for t in choice.tried if t.parts}
         reason = _reason(choice, analyte.name in identified.named, analyte.name == internal)
         keys: dict[str, object] = {
             "trace": traces[choice.best],
