@@ -54,9 +54,6 @@ class Cluster:
         # The last of one that was cut short may go on, and is left to the next cluster.
         goes_on = not self._is_whole() and len(found) > 1 and found[-1].left.point > self.first.apex
         yield from found[:-1] if goes_on else found
-        # Other wide ones have their own turns.
-        if wide := [p for p in peaks if p.width >= RIDER * width and p.start < self.first.apex < p.end]:
-            yield from self._under(view, wide)
 
     def _is_whole(self) -> bool:
         return self._searched[0] <= self.start and self._end <= self._searched[1]

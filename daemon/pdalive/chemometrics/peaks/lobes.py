@@ -9,11 +9,8 @@ from pdalive.chemometrics.peaks.points import View
 
 # In widths: the bend is a point's height over the mean of two others this far away.
 _LAG = 0.4
-# At that lag a Gaussian's lobe is this many lags long, and bends by a third of its height. A fused one
-# bends by a sixth.
-_LAGS, _HEIGHT_PER_BEND = 2.3, 6
-# Beside a peak the trace bends the other way, by at least this part. Beside the brink of a dip it does not.
-_FLANK = 1 / 30
+# At that lag a Gaussian bends by a third of its height, and a fused one by a sixth.
+_HEIGHT_PER_BEND = 6
 # Gaussians with a resolution of 1.25 have this gap between their lobes, as a part of both their lengths.
 _FUSED = 0.85
 # One that bends this many times less than another adds too little to lift that one's valleys.
@@ -28,7 +25,7 @@ class Lobe(NamedTuple):
     bend: float
     """The strongest; negative in a valley or a dip."""
     flanked: bool
-    """It bends up, and the trace on both sides down, as on a peak."""
+    """It bends up, and the trace on both sides down, as on a peak and not on the brink of a dip."""
     top: Top
 
 
@@ -48,9 +45,8 @@ def lobes(view: View, first: int, stop: int, like: Outline, least: float) -> lis
             continue
         if values[start] > 0:
             before, after = values[max(start - 3 * lag, 0) : start], values[end : end + 3 * lag]
-            flanked = max(min(before, default=0), min(after, default=0)) < -max(least / 6, _FLANK * size)
-            most = _HEIGHT_PER_BEND * size * max((end - start) / (_LAGS * lag), 1) ** 2
-            top = Top(first + values.index(size, start), max(0.55 * (end - start), 2), most)
+            flanked = max(min(before, default=0), min(after, default=0)) < -least / 6
+            top = Top(first + values.index(size, start), max(0.55 * (end - start), 2))
         else:
             # It may hold a peak's foot too, which bends more than a small dip.
             own = [

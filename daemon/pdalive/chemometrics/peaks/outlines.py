@@ -38,8 +38,6 @@ class Top(NamedTuple):
     point: int
     half: float
     """About half its width."""
-    most: float = math.inf
-    """It can be no higher."""
 
 
 class Flank(NamedTuple):
@@ -97,7 +95,7 @@ def outlines(view: View, tops: Sequence[Top]) -> list[Outline]:
 def outline_of(over: list[float], at: int, top: Top, slope: float, noise: float, size: int = 1) -> Outline:
     """`over` is upright, above a line of that slope, in steps of `size` points. Its apex is `at`."""
     falls = _fall([*over[at::-1], 0.0]), _fall([*over[at:], 0.0])
-    height, half = min(over[at], top.most), size * min(falls)[0]
+    height, half = over[at], size * min(falls)[0]
     quickest = _QUICKEST * min(half, 2 * top.half)
     before, after = (min(max(size * decay, quickest), _SLOWEST * size * own) for own, decay in falls)
     slow = _SLOW_TAIL * min(max(3 * (after / before - 1), 0.0), 1.0)
@@ -141,7 +139,7 @@ def _within(view: View, tops: Sequence[Top], before: float, after: float) -> lis
         low = max(place - left - near, 0)
         at = over.index(height := max(over[low : place - left + near + 1]), low)
         if height > 0:
-            apex = Top(first + (left + at) * size + size // 2, top.half, top.most)
+            apex = Top(first + (left + at) * size + size // 2, top.half)
             peak = outline_of(over, at, apex, slope / size, view.noise, size)
             # Its half height may lie beyond its neighbours.
             own = peak.width if len(tops) == 1 else max(min(peak.width, round(2 * top.half)), PER_WIDTH)

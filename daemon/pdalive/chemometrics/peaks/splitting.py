@@ -10,8 +10,6 @@ from pdalive.frames import Array
 
 # A valley of less than this fraction of the apex beside it is a notch in one peak.
 _NOTCH = 0.03
-# A peak ends where it is down to this fraction of its height, or to the noise.
-_ENDED = 1e-5
 # A limit higher than this fraction of the height is not on the baseline.
 _TOUCHING = 5e-3
 # A dip beside a peak matters from this fraction of its height: a removed compound leaves less.
@@ -83,8 +81,8 @@ def _apexes_and_valleys(
 
 
 def _limit(values: list[float], apex: int, furthest: int, least: float) -> int:
-    """Where the peak ends on the way to `furthest`."""
-    way, ended = (1 if furthest > apex else -1), max(_ENDED * values[apex], least / 7)
+    """Where the peak ends on the way to `furthest`: when it is down to the noise."""
+    way, ended = (1 if furthest > apex else -1), least / 7
     at = next((at for at in range(apex, furthest, way) if values[at] <= ended), furthest)
     # Stopping where noise first crosses the baseline would count its highs and not its lows.
     wider = at + way * min(_SWING, abs(furthest - at))
