@@ -36,6 +36,11 @@ def test_a_time_that_is_given_finds_a_small_peak_on_a_large_ones_tail(pdalive, t
     assert 60 * learnt["retention_min"] == pytest.approx(lab.at_s[2], abs=lab.sigma_s)
 
 
+def test_a_trace_that_shows_no_peak_does_not_spoil_the_learnt_method(pdalive, tmp_path):
+    Lab(265).write(tmp_path)  # c0 lies between two larger peaks, so that no wavelength shows it
+    assert len(pdalive.json("quantify", tmp_path)) == 7
+
+
 def test_the_noise_of_weak_standards_is_no_variation_of_their_spectra(pdalive, tmp_path):
     Lab(527).write(tmp_path)  # simulated spectra never vary
     pdalive("learn", tmp_path, "--out", "m.toml")

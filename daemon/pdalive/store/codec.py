@@ -57,7 +57,7 @@ def decode_frames(blob: bytes) -> Frames:
         if layout != _DECIMAL:
             raise ValueError(f"unknown layout {layout}")
         steps = _unzigzag(_from_planes(body[8 * count :], "<i4")).reshape(count, width)
-    except (struct.error, isal_zlib.error, ValueError) as error:
+    except (struct.error, isal_zlib.error, ValueError) as error:  # type: ignore[misc]  # mistyped in isal
         raise StoreError(f"A block of frames is damaged ({error}). Restore a backup.") from error
     counts = steps.cumsum(axis=1, dtype=np.int32).cumsum(axis=0, dtype=np.int32)
     return Frames(time_min, counts / 10.0**decimals)
@@ -100,7 +100,7 @@ def _planes(numbers: NDArray[Any]) -> list[bytes]:
 
 def _from_planes(data: memoryview, dtype: str) -> NDArray[Any]:
     planes = np.frombuffer(data, np.uint8).reshape(np.dtype(dtype).itemsize, -1)
-    bits = planes[-1].astype(f"<u{len(planes)}")
+    bits: NDArray[Any] = planes[-1].astype(f"<u{len(planes)}")
     for plane in planes[-2::-1]:
         bits <<= 8
         bits |= plane
