@@ -50,7 +50,7 @@ def quantify(
         inputs = [*quantifier.inputs, *(method.files if method else ())]
         refuse_overwriting([db, csv_path, xlsx, report_path], inputs)
         with stages() as on_progress:
-            report = quantifier.quantify(method, database, on_progress)
+            report = quantifier.quantify(method, database, on_progress, keep_traces=bool(db or report_path))
         archive = stack.enter_context(Archive(database))
         if csv_path:
             write_sequence_table(csv_path, report)

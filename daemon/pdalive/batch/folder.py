@@ -70,7 +70,11 @@ class Quantifier:
         self._workers.close()
 
     def quantify(
-        self, method: Method | None, db: Path, on_progress: OnProgress = lambda *_: None
+        self,
+        method: Method | None,
+        db: Path,
+        on_progress: OnProgress = lambda *_: None,
+        keep_traces: bool = True,
     ) -> SequenceReport:
         """Stores the runs and their results. Without a `method` it learns one."""
         if method is None:
@@ -96,6 +100,7 @@ class Quantifier:
                 database.commit,
                 self._workers,
                 on_measured=lambda: on_progress("Measuring", min(next(done), len(runs)), len(runs)),
+                keep_traces=keep_traces,
             )
             reviser.place()
             findings = reviser.revise()

@@ -51,6 +51,8 @@ class Reviser:
     on_version: Callable[[VersionRecorder], None] = lambda _: None
     on_measured: Callable[[], None] = lambda: None
     """May raise Interrupted."""
+    keep_traces: bool = True
+    """False where the database is thrown away, and nothing is drawn from it."""
     standing_changed: bool = False
     """What other sequences may use of this one's calibrations has changed."""
     _made: list[Made] = field(default_factory=list)
@@ -249,9 +251,8 @@ class Reviser:
             measured, made.measured = made.measured or measure(record.job(made.need)), None
             assert measured.method is not None
             analysis.delay_s, peaks = measured.delay_s, named_peaks(measured.peaks, results)
-            recorder = VersionRecorder(
-                self.placing.runs[run.id], analysis, peaks, results, (measured.method, measured.samples)
-            )
+            own = measured.method, measured.samples if self.keep_traces else []
+            recorder = VersionRecorder(self.placing.runs[run.id], analysis, peaks, results, own)
         self.commit([recorder])
         if recorder.stored:
             self.on_version(recorder)

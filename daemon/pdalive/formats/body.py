@@ -114,4 +114,4 @@ class Body:
 
 
 def _is_section(line: str) -> bool:
-    return line.lstrip(' "').startswith("[")
+    return "[" in line and line.lstrip(' "').startswith("[")

@@ -11,6 +11,7 @@ BLANK = ' "\u00a0\udca0' + SEPARATORS
 """All that an empty row may hold."""
 
 _GAPS = " '\u00a0\u202f\u2019\udca0\udc92"
+_WHOLE = re.compile(rf"[0-9]{{1,15}}|[0-9]{{1,3}}(?:[.,{_GAPS}][0-9]{{3}}){{1,4}}")
 _OPEN_CELL = re.compile(r'(?:^|[\t;,])"[^"]*$')
 _PADDING = " \t\u00a0\udca0"
 
@@ -60,9 +61,7 @@ def is_number(cell: str) -> bool:
 
 def whole_number(cell: str) -> int | None:
     """A count, in which a point or a comma before three digits can only group thousands."""
-    if not re.fullmatch(rf"[0-9]{{1,15}}|[0-9]{{1,3}}(?:[.,{_GAPS}][0-9]{{3}}){{1,4}}", cell):
-        return None
-    return int(re.sub("[^0-9]", "", cell))
+    return int("".join(filter(str.isdigit, cell))) if _WHOLE.fullmatch(cell) else None
 
 
 def opens_a_cell(line: str) -> bool:
