@@ -1,5 +1,7 @@
 """The `pdalive` command. A command's module is imported only when it is asked for, to start quickly."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -109,4 +111,5 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # A Windows pipe's code page lacks most letters that a sample's name can hold.
             stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # so that Python does not search all its objects for garbage as it ends
     cli(prog_name="pdalive")

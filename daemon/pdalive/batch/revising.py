@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from pdalive.batch.measuring import Measured, Workers, applied, measure
 from pdalive.batch.placing import Group, Placing
@@ -27,18 +27,17 @@ from pdalive.transport.sequence_report import Notice
 
 T = TypeVar("T")
 Commit = Callable[[Sequence[Recorder]], None]
+_Started = dict[Need, Iterator[Measured]]
+"""In order. Needs that were started together share the iterator of their outcomes."""
 
 # Measurements of one round are held in memory until it is over.
 _ROUND_PER_WORKER = 8
+# So many of a round are left to the next, which keeps the cores busy while the sequence is evaluated.
+_LEFT_PER_WORKER = 2
 
 
 class Interrupted(Exception):
     """The record has changed, or the program is stopping."""
-
-
-class _Started(NamedTuple):
-    needs: Sequence[Need]
-    outcomes: Iterator[Measured]
 
 
 @dataclass
@@ -126,11 +125,14 @@ class Reviser:
     def _revise_group(self, group: Group, force: bool) -> Findings:
         wanted, faults = self.placing.revisable(group), list[Notice]()
         done: set[str] = set()
+        started: _Started = {}
+        size, left = (each * self.workers.count for each in (_ROUND_PER_WORKER, _LEFT_PER_WORKER))
         while True:
             evaluation = Evaluation(self.placing.stage(group, wanted))
             settled = list(evaluation.settled())
             # Other cores measure the next runs while this one stores the last.
-            started = self._start(group, evaluation.needs[: _ROUND_PER_WORKER * self.workers.count])
+            needs = [need for need in evaluation.needs if need not in started]
+            started |= self._start(group, needs[:size])
             for place, measurement, verdict in settled:
                 run = evaluation.stage.run(place)
                 if measurement.fault and measurement.current:
@@ -144,7 +146,8 @@ class Reviser:
             found = evaluation.findings()
             if not evaluation.needs:
                 break
-            self._collect(group, started if started.needs else self._start(group, evaluation.needs))
+            started = started or self._start(group, evaluation.needs)
+            self._collect(group, started, leave=left if len(needs) > size else 0)
         if self.placing.plan.stiffness is None and not self.placing.plan.newest:
             self._store_standing(found, set(evaluation.shown()) - self.placing.locked)
         found.notices += dict.fromkeys(faults)
@@ -165,11 +168,11 @@ class Reviser:
             self._forget_traces()
 
     def _start(self, group: Group, needs: Sequence[Need]) -> _Started:
-        return _Started(needs, self.workers.map(measure, map(group.record.job, needs)))
+        return dict.fromkeys(needs, self.workers.map(measure, map(group.record.job, needs)))
 
-    def _collect(self, group: Group, started: _Started, until: float = math.inf) -> None:
-        for need, measured in zip(*started, strict=True):
-            self._made.append(group.record.add(need, measured))
+    def _collect(self, group: Group, started: _Started, until: float = math.inf, leave: int = 0) -> None:
+        for need in list(started)[: len(started) - leave]:
+            self._made.append(group.record.add(need, next(started.pop(need))))
             self.on_measured()
             if time.monotonic() > until:
                 return
