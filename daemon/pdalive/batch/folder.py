@@ -36,6 +36,8 @@ OnProgress = Callable[[str, int, int], None]
 
 # Below this, starting other processes takes longer than the work.
 _PARALLEL_BYTES = 4 * 2**20
+# Files are read some at a time, since each job opens the database. So many jobs still share out evenly.
+_JOBS_PER_WORKER = 12
 
 
 @dataclass(frozen=True)
@@ -159,8 +161,11 @@ class Quantifier:
 
     def _read(self, archive: Archive, files: Sequence[Path]) -> Iterator[tuple[Path, Run | str]]:
         """Other cores go on reading while the caller is busy."""
-        jobs = [(archive.path, path, self._folder.options) for path in files]
-        return zip(files, self._workers.map(_stored, jobs), strict=True)
+        size = max(len(files) // (_JOBS_PER_WORKER * self._workers.count), 1)
+        jobs = [
+            (archive.path, files[at : at + size], self._folder.options) for at in range(0, len(files), size)
+        ]
+        return zip(files, chain.from_iterable(self._workers.map(_stored, jobs)), strict=True)
 
     def _runs(self, read: Iterable[tuple[Path, Run | str]], on_progress: OnProgress) -> list[Run]:
         runs: dict[str, Run] = {}
@@ -227,11 +232,15 @@ def _size(path: Path) -> int:
         return 0
 
 
-def _stored(job: tuple[Path, Path, ReadOptions]) -> Run | str:
-    """The file's run, or why it has none."""
-    try:
-        return store_file(*job)
-    except StoreError:
-        raise
-    except PdaliveError as error:
-        return str(error)
+def _stored(job: tuple[Path, Sequence[Path], ReadOptions]) -> list[Run | str]:
+    """Each file's run, or why it has none."""
+    (db, files, options), runs = job, list[Run | str]()
+    with Database(db) as database, Archive(db) as archive:
+        for path in files:
+            try:
+                runs.append(store_file(database, archive, path, options))
+            except StoreError:
+                raise
+            except PdaliveError as error:
+                runs.append(str(error))
+    return runs

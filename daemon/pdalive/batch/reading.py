@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec.structs import replace
@@ -18,6 +19,9 @@ from pdalive.store.identity import equal_frames, signature
 from pdalive.store.known_runs import ended_runs_named
 from pdalive.store.recorder import RunRecorder
 from pdalive.store.rows import Run, timestamp
+
+if TYPE_CHECKING:
+    from pdalive.store.database import Database
 
 _COMMIT_BYTES = 16 * 2**20
 
@@ -83,21 +87,17 @@ class Reading:
             self._on_progress(len(data))
 
 
-def store_file(db: Path, path: Path, options: ReadOptions) -> Run:
+def store_file(database: "Database", archive: Archive, path: Path, options: ReadOptions) -> Run:
     """Stores a file's frames, unless they are there. Gives its run, with the file's present path and time."""
-    from pdalive.store.database import Database
-
-    with Archive(db) as archive:
-        if twin := stored_twin(archive, path, options):
-            now = twin[1].new_run()
-            return replace(twin[0], path=now.path, modified_at=now.modified_at)
+    if twin := stored_twin(archive, path, options):
+        now = twin[1].new_run()
+        return replace(twin[0], path=now.path, modified_at=now.modified_at)
     reading = Reading(path, options, None)
     recorder = RunRecorder(run := reading.new_run(), reading.header)
-    with Database(db) as database:
-        for _ in reading.into(run, recorder):
-            if recorder.pending_bytes > _COMMIT_BYTES:
-                database.commit([recorder])
-        database.commit([recorder])
+    for _ in reading.into(run, recorder):
+        if recorder.pending_bytes > _COMMIT_BYTES:
+            database.commit([recorder])
+    database.commit([recorder])
     return run
 
 

@@ -234,7 +234,7 @@ class PeakTable:
             not own
             or (everywhere and selective)
             or any(near)
-            or (in_reach and is_large(method, trace.name, abs(peak.height), peak.snr))
+            or (in_reach and is_large(method, trace.name, peak.height, peak.snr))
         ):
             return self._purity.check(column, peak)
         # On a plain wavelength it is simply another compound, and nobody would take it for the target.
