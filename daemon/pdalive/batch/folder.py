@@ -7,6 +7,7 @@ from itertools import chain, count, islice
 from pathlib import Path
 
 import msgspec
+import sqlite_utils  # noqa: F401  (here, so that the workers are forked with it)
 
 from pdalive.batch import reporting
 from pdalive.batch.learning import learn_from, learning_key, teaching
