@@ -36,7 +36,7 @@ def split(net: Array, over: Array, baseline: Baseline, least: float) -> list[Par
         if (upright := sign * over).max() < least:
             continue
         # Smoothing fills a narrow valley, so it may lift a point only by as much as noise could lower it.
-        sharp, values = np.minimum(upright, sign * net + least / 3), upright.tolist()
+        sharp, values = np.clip(upright, sign * net - least / 3, sign * net + least / 3), upright.tolist()
         known = [(peak.apex - baseline.left.point, peak.width) for peak in baseline.peaks]
         apexes, valleys = _apexes_and_valleys(sharp, least, known)
         for apex, (first, last) in zip(apexes, pairwise([0, *valleys, len(over) - 1]), strict=False):
