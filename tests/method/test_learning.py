@@ -13,12 +13,12 @@ from pdalive.method.learning.standards import Run, Standards
 from tests.validation import learning
 
 NM = np.arange(220, 320, 4)
-BANDS_NM = {"a": 245, "b": 285, "twin": 245, "impurity": 265}
+BANDS_NM = {"a": 245, "b": 285, "twin": 245, "isomer": 250, "impurity": 265, "other": 305}
 
 
 def sequence(times_min, *runs):
     """Simulated. Each run is its role and its amounts; the list gives those of standards."""
-    names, time_min = [name for name in times_min if name != "impurity"], np.arange(900) / 600
+    names, time_min = [name for name in times_min if name not in ("impurity", "other")], np.arange(900) / 600
     Path("runs").mkdir()
     lines = [",".join(["file,role", *(f"{name} (mM)" for name in names)])]
     for number, (role, amounts) in enumerate(runs):
@@ -59,7 +59,7 @@ def test_dilutions_of_one_stock_bring_a_question_and_no_guess(pdalive):
     runs = [("standard", {"a": level, "b": 2 * level}) for level in (1, 2, 3)]
     sequence({"a": 0.6, "b": 0.9}, *runs, ("sample", {"a": 1.5, "b": 2.5}))
     asked = pdalive("learn", "runs", ok=False).output
-    assert "--peak" in asked and "0.60" in asked and "0.90" in asked
+    assert "--peak" in asked and "0.60" in asked and "0.90" in asked and "\\n" not in asked
     assert last(pdalive, "--peak", "a=0.6", "--peak", "b=0.9") == pytest.approx(
         {"a": 1.5, "b": 2.5}, rel=0.01
     )
@@ -69,6 +69,43 @@ def test_compounds_of_one_spectrum_are_told_apart_by_their_standards(pdalive):
     runs = [("standard", {"a": 2}), ("standard", {"twin": 2}), ("sample", {"a": 1, "twin": 3})]
     sequence({"a": 0.6, "twin": 0.8}, *runs)
     assert last(pdalive) == pytest.approx({"a": 1, "twin": 3}, rel=0.01)
+
+
+@pytest.mark.parametrize("levels", [[2], [1, 2, 4]])
+def test_like_compounds_that_elute_together_are_not_taken_for_their_impurities(pdalive, levels):
+    runs = [
+        ("standard", {name: level, impurity: level / 50})
+        for name, impurity in (("a", "impurity"), ("isomer", "other"))
+        for level in levels
+    ]
+    times_min = {"a": 0.7, "isomer": 0.71, "impurity": 1.1, "other": 0.4}
+    sequence(times_min, ("blank", {}), *runs, ("sample", {"a": 1.5, "isomer": 2.5}))
+    assert last(pdalive) == pytest.approx({"a": 1.5, "isomer": 2.5}, rel=0.01)
+
+
+def test_compounds_that_nothing_tells_apart_bring_a_question_and_no_impurity(pdalive):
+    runs = [("standard", {"a": 2, "impurity": 0.04}), ("standard", {"twin": 2, "other": 0.04})]
+    sequence({"a": 0.7, "twin": 0.7, "impurity": 1.1, "other": 0.4}, ("blank", {}), *runs)
+    asked = pdalive("learn", "runs", ok=False).output
+    assert "--peak a=MIN" in asked and "0.700 min" in asked
+
+
+@pytest.mark.parametrize("names", [("a", "b"), ("b", "a")])
+def test_one_pure_standard_settles_a_mixed_stock_in_any_order_of_columns(pdalive, names):
+    runs = [*(("standard", {"a": level, "b": level}) for level in (1, 2, 3, 4)), ("standard", {"b": 2})]
+    sequence({name: {"a": 0.6, "b": 0.9}[name] for name in names}, *runs, ("sample", {"a": 1.5, "b": 2.5}))
+    assert last(pdalive) == pytest.approx({"a": 1.5, "b": 2.5}, rel=0.01)
+
+
+def test_a_blank_that_holds_the_internal_standard_is_asked_about(pdalive):
+    runs = [("standard", {"a": level, "b": 1, "impurity": 0.02}) for level in (1, 2, 3)]
+    times_min = {"a": 0.6, "b": 0.9, "impurity": 1.1}
+    sequence(times_min, ("blank", {"b": 1}), *runs, ("sample", {"a": 1.5, "b": 1}))
+    listed = Path("runs/samples.csv")
+    listed.write_text(listed.read_text().replace("b (mM)", "b (internal standard)") + "1")
+    assert 'If the blank "r0.csv" holds "b"' in pdalive("learn", "runs", ok=False).output
+    listed.write_text(listed.read_text().replace("blank,,", "blank,,1"))
+    assert last(pdalive)["a"] == pytest.approx(1.5, rel=0.01)
 
 
 def test_the_method_stands_alone_and_owes_nothing_to_the_samples(pdalive):

@@ -36,9 +36,12 @@ def test_a_time_that_is_given_finds_a_small_peak_on_a_large_ones_tail(pdalive, t
     assert 60 * learnt["retention_min"] == pytest.approx(lab.at_s[2], abs=lab.sigma_s)
 
 
-def test_a_trace_that_shows_no_peak_does_not_spoil_the_learnt_method(pdalive, tmp_path):
-    Lab(265).write(tmp_path)  # c0 lies between two larger peaks, so that no wavelength shows it
-    assert len(pdalive.json("quantify", tmp_path)) == 7
+@pytest.mark.parametrize(
+    "seed", [265, 1359], ids=["no wavelength shows the peak", "a zero crossing that fewer wavelengths lose"]
+)
+def test_a_trace_that_cannot_work_does_not_spoil_the_learnt_method(pdalive, tmp_path, seed):
+    samples = Lab(seed).write(tmp_path)
+    assert {run["name"] for run in pdalive.json("quantify", tmp_path)} > set(samples)
 
 
 def test_the_noise_of_weak_standards_is_no_variation_of_their_spectra(pdalive, tmp_path):

@@ -72,8 +72,10 @@ def desc_designs(spectra: Spectra, target: Compound, others: list[Compound]) -> 
     span, designs = spectra.span, []
     for other in [other for other in others[:2] if target.overlap(other) > _OVERLAPS] or others[:1]:
         table: dict[str, object] = {"kind": "desc", "target": target.name, "remove": other.name}
-        ranked = rank_crossings(span.spectrum(target.name), span.spectrum(other.name))
-        if ranked and ranked[0].usable:
+        ranked = (
+            rank_crossings(s.spectrum(target.name), s.spectrum(other.name)) for s in (span, spectra.written)
+        )
+        if all(crossings and crossings[0].usable for crossings in ranked):
             designs.append(
                 _desc(spectra, table, DescKeys(target.name, other.name), f'removes "{other.name}"')
             )

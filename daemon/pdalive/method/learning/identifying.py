@@ -41,22 +41,23 @@ def identify(standards: Standards, peaks_min: Mapping[str, float]) -> Identified
     ]
     tracker, stocks = Tracker(standards, components), _stocks(standards)
     patterns = [standards.amounts(names[0]) for names in stocks]
-    tracks = [tracker.tracks(_clearest(standards, amounts), amounts) for amounts in patterns]
     chosen: dict[str, Track] = {}
     warnings: list[str] = []
-    open_: list[tuple[list[str], list[Track]]] = []
-    # What a person has said comes first, because it may settle the rest.
-    for number in sorted(range(len(stocks)), key=lambda n: not set(stocks[n]) & set(peaks_min)):
-        sorting = _Sorting(tracker, tracks[number], number, patterns)
-        for name in (name for name in stocks[number] if name in peaks_min):
+    sortings = [_Sorting(tracker, names, number, patterns) for number, names in enumerate(stocks)]
+    for names, sorting in zip(stocks, sortings, strict=True):
+        for name in (name for name in names if name in peaks_min):
             chosen[name] = _named(standards, name, peaks_min, sorting, chosen, warnings)
-        if names := [name for name in stocks[number] if name not in chosen]:
+    # Each answer may settle others, whatever the order of the list's columns.
+    before = None
+    while before != len(chosen):
+        before, open_ = len(chosen), list[tuple[list[str], list[Track]]]()
+        for stock, sorting in zip(stocks, sortings, strict=True):
             free = [track for track in sorting.following if not _taken(track, chosen)]
-            answered = [chosen[name] for name in stocks[number] if name in chosen]
+            names, answered = [n for n in stock if n not in chosen], [chosen[n] for n in stock if n in chosen]
             if len(names) == 1 and free and sorting.settles(free, answered, set(_settled(stocks, chosen))):
                 chosen[names[0]] = free[0]
                 warnings += _impurities(names[0], free)
-            else:
+            elif names:
                 open_.append((names, sorting.candidates(free, chosen, len(names))))
     if open_:
         raise question(standards, open_, _clearest(standards, standards.amounts(open_[0][0][0])))
@@ -67,43 +68,67 @@ def identify(standards: Standards, peaks_min: Mapping[str, float]) -> Identified
 class _Sorting:
     """The peaks of one stock's clearest standard, by whether they follow its amounts."""
 
-    def __init__(self, tracker: Tracker, tracks: list[Track], own: int, patterns: list[Array]) -> None:
-        amounts, self._own, self._constant = patterns[own], own, len(patterns)
-        self.all = sorted(tracks, key=lambda track: -track.seen.size)
-        self._follows = {t: followed(t, [*patterns, np.ones(len(amounts))]) for t in self.all}
-        levels = np.ptp(amounts[amounts > 0]) > _IMPURITY * amounts.max()
-        self.following = [t for t in self.all if own in self._follows[t] and (levels or not t.seen.in_blank)]
-        self._strays = [t for t in self.all if not self._follows[t] and not t.seen.in_blank]
+    def __init__(self, tracker: Tracker, names: list[str], own: int, patterns: list[Array]) -> None:
+        """`names` are the stock's, and its amounts are the pattern `own`."""
+        standards, amounts, self._own, self._constant = tracker.standards, patterns[own], own, len(patterns)
+        run, known = _clearest(standards, amounts), [*patterns, np.ones(len(amounts))]
+        self.all = _by_size(tracker.tracks(run, amounts))
+        self._follows = {track: followed(track, known) for track in self.all}
+        self._levels = np.ptp(amounts[amounts > 0]) > _IMPURITY * amounts.max()
+        self._blank = any(each.blank for each in standards.runs)
+        self._possible = [] if self._levels else [track for track in self.all if not track.seen.in_blank]
+        # With one level, only size tells an analyte from its impurities: no more peaks may be far larger than
+        # the standard has other compounds. A blank that holds the internal standard leaves only junk of it.
+        held = sum(amount > 0 for amount in standards.runs[run].amounts.values())
+        self._spare = 0 if self._blank and standards.internal in names else held - 1
+        self.following = [
+            t for t in self.all if own in self._follows[t] and (self._levels or not t.seen.in_blank)
+        ]
+        # These follow no amounts that vary, so one of them may be this compound taken together with another.
+        unclaimed = [
+            track
+            for track in self.all
+            if track not in self.following and not track.seen.in_blank
+            if not any(np.ptp(known[number]) for number in self._follows[track])
+        ]
+        self._strays = [track for track in unclaimed if not self._follows[track]]
         largest = self.following[0].seen.size if self.following else 0.0
-        for stray in [track for track in self._strays[:5] if track.seen.size > largest]:
-            if (part := tracker.unmixed(stray, amounts, patterns)) is not None:
-                self._strays.remove(stray)
-                # Resolving may have found it too, or have split the one peak in two.
-                rest = [t for t in self.following if not _same_place(t.seen, part.seen)]
-                self.following = sorted([*rest, part], key=lambda track: -track.seen.size)
-                self._follows[part] = {own}
-        self._blank = any(run.blank for run in tracker.standards.runs)
+        for track in (track for track in unclaimed[:5] if track.seen.size > largest):
+            if own in followed(apart := tracker.apart(track), known):
+                self._take(apart, track)
+            elif track in self._strays and (part := tracker.unmixed(track, patterns)):
+                self._take(part, track)
+
+    def _take(self, part: Track, whole: Track) -> None:
+        self._strays = [track for track in self._strays if track is not whole]
+        # Resolving may have found it too, or have split the one peak in two.
+        self.following = _by_size([*(t for t in self.following if not _same_place(t.seen, part.seen)), part])
+        self._follows[part] = {self._own}
 
     def settles(self, free: list[Track], answered: list[Track], settled: set[int]) -> bool:
         """Whether the largest of `free` is the only peak that the one open name can belong to."""
         first, follows = free[0], self._follows[free[0]]
-        unproven = first.unmixed or (self._constant in follows and not self._blank)
+        parted = first not in self.all and not self._levels
+        unproven = first.unmixed or parted or (self._constant in follows and not self._blank)
         impurity = _IMPURITY_UNPROVEN if unproven else _IMPURITY
-        larger = [track.seen.size for track in (*answered, *self._strays, *self.following)]
+        larger = [*answered, *self._strays, *self.following, *self._possible[self._spare :]]
         return (
             follows <= {self._own, self._constant, *settled}
             and all(track.seen.size < impurity * first.seen.size for track in free[1:])
-            and first.seen.size >= _NOTABLE * max(larger, default=0.0)
+            and all(first.seen.size >= _NOTABLE * track.seen.size for track in larger)
         )
 
     def candidates(self, free: list[Track], chosen: Mapping[str, Track], count: int) -> list[Track]:
         """Those to ask about, for `count` names."""
-        strays = [track for track in self._strays if not _taken(track, chosen)]
-        if len(free) < count:
-            strays = [t for t in self.all if t not in free and not _taken(t, chosen)]
-        offered = sorted([*free, *strays], key=lambda track: -track.seen.size)
+        others = self.all if len(free) < count else dict.fromkeys([*self._strays, *self._possible])
+        known = {track.seen for track in free}
+        offered = _by_size([*free, *(t for t in others if t.seen not in known and not _taken(t, chosen))])
         least = _IMPURITY_UNPROVEN * (free or offered)[:count][-1].seen.size if offered else 0.0
         return [t for t in offered if t in free[:count] or t.seen.size >= least][: 2 * count + 6]
+
+
+def _by_size(tracks: list[Track]) -> list[Track]:
+    return sorted(tracks, key=lambda track: -track.seen.size)
 
 
 def _stocks(standards: Standards) -> list[list[str]]:
@@ -133,7 +158,12 @@ def _clearest(standards: Standards, amounts: Array) -> int:
 
 
 def _taken(track: Track, chosen: Mapping[str, Track]) -> bool:
-    return any(track.seen is other.found[track.run] for other in chosen.values())
+    return any(_shared(track, other) for other in chosen.values())
+
+
+def _shared(first: Track, second: Track) -> bool:
+    """Whether they are one peak of a standard that holds both."""
+    return any(a.seen is b.found[a.run] and b.amounts[a.run] for a, b in ((first, second), (second, first)))
 
 
 def _same_place(first: Component, second: Component) -> bool:
@@ -165,13 +195,14 @@ def _named(
         raise SettingsError(
             f'{name}: "{file}" has no peak at {at_min:g} min. '
             + (f"The nearest are at {others} min. Give an apex's time." if others else "Check the list.")
+            + standards.blank_advice([name])
         )
     # A time that is a little off must not land on a ripple beside the peak.
     track = min(
         near, key=lambda t: widths(t) ** 2 - 0.05 * np.log(t.seen.size) + 0.1 * (t not in sorting.following)
     )
     for other, taken in chosen.items():
-        if track.seen is taken.found[track.run]:
+        if _shared(track, taken):
             raise SettingsError(
                 f'"{name}" and "{other}" are both the peak at {track.seen.apex_min:.3f} min of "{file}". '
                 "Check their times. If they do elute together, add a standard that holds only one of them."
@@ -179,7 +210,7 @@ def _named(
     if track not in sorting.following and misfit(track.sizes, amounts) > _NOTABLE:
         warnings.append(
             f'"{name}": the peak at {track.seen.apex_min:.3f} min does not follow its amounts in the list. '
-            "Check the time and the amounts."
+            f"Check the time and the amounts.{standards.blank_advice([name])}"
         )
     return track
 

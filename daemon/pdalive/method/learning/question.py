@@ -17,7 +17,8 @@ def question(standards: Standards, open_: list[tuple[list[str], list[Track]]], r
     if not open_[0][1]:
         return SettingsError(
             f'{standards.source}: "{file}" should hold {listing(open_[0][0])}, but has no peak to spare for '
-            "that. Check that its row names the right run."
+            "that. Check that its row names the right run. If the injection failed, give it the role skip."
+            + standards.blank_advice(open_[0][0])
         )
     shown = axis >= min(FAR_UV_NM, axis[len(axis) // 2])
     could_be: dict[Component, list[str]] = {}
@@ -45,14 +46,13 @@ def question(standards: Standards, open_: list[tuple[list[str], list[Track]]], r
             f"no peak follows the amounts of {listing(first)}, so check them. If they are right, it may hide "
             "beside a larger peak, and a standard of it alone would show it"
         )
-    peaks = "".join(
-        f"\n  {c.retention_min:.3f} min: {c.height_mau:.0f} mAU, strongest at {c.max_nm:.0f} nm"
+    peaks = ", ".join(
+        f"{c.retention_min:.3f} min ({c.height_mau:.0f} mAU, strongest at {c.max_nm:.0f} nm)"
         for c in candidates
     )
     options = " ".join(f"--peak {_quoted(f'{name}=MIN')}" for name in asked)
-    message = (
-        f'{standards.source}: {cause}. "{file}" has these peaks:{peaks}\nSay which is which, with {options}'
-    )
+    message = f'{standards.source}: {cause}. "{file}" has peaks at {peaks}.{standards.blank_advice(asked)}'
+    message += f" Say which is which, with {options}"
     net = standards.runs[run].net(slice(None))
     return PeakQuestion(message, tuple(asked), candidates, file, net.time_min, net.mau @ standards.overview)
 

@@ -37,6 +37,8 @@ class Spectra:
     span: Range
     noise: RangeNoise
     """These two are what compiling `text` for the standards' axis gives."""
+    written: Range
+    """On the axis of `text` itself, for which a method is compiled when it is loaded."""
 
 
 def candidate_ranges(standards: Standards, analytes: list[Compound]) -> list[Span]:
@@ -80,7 +82,9 @@ def spectra_on(
     keys = with_wavelengths(parse_toml(trial, standards.source, MethodKeys, MethodError))
     references = read_references(keys, Path(), None)
     span = choose_range(keys, references, standards.wavelengths_nm)
-    return Spectra(range_nm, text, span, noise_on_range(span, references, noise))
+    return Spectra(
+        range_nm, text, span, noise_on_range(span, references, noise), choose_range(keys, references, nm)
+    )
 
 
 def eluent_frames(standards: Standards, analytes: list[Compound], held: list[list[Component]]) -> list[Array]:

@@ -1,6 +1,6 @@
 """The standards of a sample list, read once, on one axis and no finer in time than their peaks need."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
 
@@ -58,6 +58,14 @@ class Standards:
     """The weights of the chromatogram that peaks are sought on."""
     width_s: float
     """To seek them with."""
+    internal: str | None = None
+
+    def blank_advice(self, names: Collection[str]) -> str:
+        """For names whose peaks were not found. Subtracting a blank may have taken the internal standard."""
+        blank = next((run.blank.file for run in self.runs if run.blank), None)
+        if blank is None or self.internal not in names:
+            return ""
+        return f' If the blank "{blank}" holds "{self.internal}", give its amount in that row of the list.'
 
     def amounts(self, name: str) -> Array:
         """Shape (runs,)."""
@@ -102,7 +110,8 @@ def read_standards(listed: SampleList, read: Read, warnings: list[str]) -> Stand
 
     runs = tuple(map(run, loaded))
     width_s = float(np.quantile([width_s for _, _, width_s in loaded.values()], 0.25))
-    return Standards(listed.source, names, axis, runs, overview_weights(axis, runs[0].frames.mau), width_s)
+    overview = overview_weights(axis, runs[0].frames.mau)
+    return Standards(listed.source, names, axis, runs, overview, width_s, internal)
 
 
 def _need_amounts(listed: SampleList, amounts: list[dict[str, float]], fault: str) -> None:

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from pdalive.chemometrics.sbc import selectivity
+from pdalive.chemometrics.sbc import same_spectrum, selectivity
 from pdalive.frames import Array
 from pdalive.method.learning.components import Component
 from pdalive.method.learning.standards import Standards
@@ -28,6 +28,8 @@ class Track:
     run: int
     found: tuple[Component | None, ...]
     """In each standard."""
+    amounts: Array
+    """Of the compound that it is taken for, in each standard."""
     unmixed: bool = False
     """It shares its peak with another analyte, and only the amounts gave its spectrum."""
 
@@ -54,13 +56,27 @@ class Tracker:
             # Where it should be absent, a peak further off than it ever is must be an isomer.
             reach = seen.width_s / 120 + max(d for d, a in zip(off, amounts, strict=True) if a)
             kept = (c if a or d <= reach else None for c, d, a in zip(found, off, amounts, strict=True))
-            tracks.append(Track(seen, run, tuple(kept)))
+            tracks.append(Track(seen, run, tuple(kept), amounts))
         return tracks
 
-    def unmixed(self, track: Track, amounts: Array, patterns: Sequence[Array]) -> Track | None:
-        """The part of a peak that follows `amounts`, one of `patterns`, if the peak is a sum of such
-        parts."""
-        seen, areas = track.seen, []
+    def apart(self, track: Track) -> Track:
+        """Without what elutes at its time where it should be absent, if that clearly has another spectrum."""
+        seen = track.seen
+
+        def differs(other: Component | None) -> bool:
+            if other is None or not (other.alone and seen.alone):
+                return False
+            return not same_spectrum(other.area * self._root, seen.area * self._root)
+
+        found = (
+            None if not amount and differs(c) else c
+            for c, amount in zip(track.found, track.amounts, strict=True)
+        )
+        return replace(track, found=tuple(found))
+
+    def unmixed(self, track: Track, patterns: Sequence[Array]) -> Track | None:
+        """The part of a peak that follows its amounts, if it is a sum of parts that follow `patterns`."""
+        seen, amounts, areas = track.seen, track.amounts, []
         for run, components in enumerate(self.components):
             at_min = seen.apex_min * self._matches(track.run, run)[1]
             near = [c.area for c in components if 60 * abs(c.apex_min - at_min) <= seen.width_s]
@@ -82,7 +98,7 @@ class Tracker:
             else None
             for run, amount in enumerate(amounts)
         )
-        return Track(found[track.run] or seen, track.run, found, unmixed=True)
+        return Track(found[track.run] or seen, track.run, found, amounts, unmixed=True)
 
     def _match(self, run: int, other: int) -> tuple[list[Component | None], float]:
         """The counterpart in `other` of each component of `run`, and the ratio of their retention times."""
