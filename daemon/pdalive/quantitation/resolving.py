@@ -134,8 +134,12 @@ def _judged(
         off = moved and change > _EXACT * area
         if (under and off) or (open_ and len(stretch.residual.profiles)):
             results[index] = flagged(results[index], Flag.UNKNOWN_INTERFERENT)
-        elif off and exact and len(fit.rows) == 1 < len(correction.fit.areas) and before.area:
-            results[index] = flagged(results[index], Flag.SPLIT_UNCERTAIN)  # a shoulder, by the shape alone
+        elif off and len(fit.rows) == 1 and before.area:
+            # The shapes alone show it: a shoulder, or else a baseline drawn into a dip or onto a neighbour.
+            shoulder = len(correction.fit.areas) > 1
+            results[index] = flagged(
+                results[index], Flag.SPLIT_UNCERTAIN if shoulder else Flag.BASELINE_UNCERTAIN
+            )
     return results
 
 

@@ -31,6 +31,8 @@ _SECOND_SPECTRUM = 0.02
 # A hidden compound must remove this much of the misfit, and differ this much in spectrum and in widths of
 # time.
 _BETTER, _DISTINCT, _APART = 0.4, 0.05, 0.15
+# One that a person has given the time of need only remove more than a component of noise does.
+_NOT_NOISE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +153,11 @@ def _resolved(frames: Frames, group: list[Measured], hints_min: list[float]) -> 
     if max(rank, len(apexes + hidden)) < 2 or len(frames) < 4 * len(apexes + hidden) + 6:
         return None
     best = deconvolve(time_min, mau, apexes + hidden, width_s)
-    if hidden and not _distinct(frames, best.profiles):
+    # A time that is only a little off must not split a peak into itself and noise.
+    if hidden and not (
+        _distinct(frames, best.profiles)
+        and best.misfit < (1 - _NOT_NOISE) * deconvolve(time_min, mau, apexes, width_s).misfit
+    ):
         return _resolved(frames, group, [at for at in hints_min if at not in hidden])
     while best.profiles.shape[1] < max(rank, len(group) + 1 if rank > 1 else 0):
         shapes = [apex_and_width(time_min, profile) for profile in best.profiles.T]

@@ -73,7 +73,7 @@ class _Sorting:
         standards, amounts, self._own, self._constant = tracker.standards, patterns[own], own, len(patterns)
         run, known = _clearest(standards, amounts), [*patterns, np.ones(len(amounts))]
         self.all = _by_size(tracker.tracks(run, amounts))
-        self._follows = {track: followed(track, known) for track in self.all}
+        self._follows = {t: {n for n in followed(t, known) if known[n][run]} for t in self.all}
         self._levels = np.ptp(amounts[amounts > 0]) > _IMPURITY * amounts.max()
         self._blank = any(each.blank for each in standards.runs)
         self._possible = [] if self._levels else [track for track in self.all if not track.seen.in_blank]
@@ -91,12 +91,16 @@ class _Sorting:
             if track not in self.following and not track.seen.in_blank
             if not any(np.ptp(known[number]) for number in self._follows[track])
         ]
-        self._strays = [track for track in unclaimed if not self._follows[track]]
+        self._strays = [t for t in unclaimed if not self._follows[t] or np.ptp(t.sizes) > t.seen.size / 2]
         largest = self.following[0].seen.size if self.following else 0.0
-        for track in (track for track in unclaimed[:5] if track.seen.size > largest):
+        for track in (track for track in unclaimed[:5] if track.seen.size > _IMPURITY * largest):
             if own in followed(apart := tracker.apart(track), known):
                 self._take(apart, track)
-            elif track in self._strays and (part := tracker.unmixed(track, patterns)):
+            elif (
+                track in self._strays
+                and track.seen.size > largest
+                and (part := tracker.unmixed(track, patterns))
+            ):
                 self._take(part, track)
 
     def _take(self, part: Track, whole: Track) -> None:

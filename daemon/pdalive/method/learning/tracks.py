@@ -46,33 +46,26 @@ class Tracker:
 
     def tracks(self, run: int, amounts: Array) -> list[Track]:
         """Of each component of one standard, as if it were the compound with these `amounts`."""
-        tracks = []
-        for number, seen in enumerate(self.components[run]):
-            found = [self._matches(run, other)[0][number] for other in range(len(amounts))]
-            off = [
-                abs(c.apex_min - seen.apex_min * self._matches(run, n)[1]) if c else 0.0
-                for n, c in enumerate(found)
-            ]
-            # Where it should be absent, a peak further off than it ever is must be an isomer.
-            reach = seen.width_s / 120 + max(d for d, a in zip(off, amounts, strict=True) if a)
-            kept = (c if a or d <= reach else None for c, d, a in zip(found, off, amounts, strict=True))
-            tracks.append(Track(seen, run, tuple(kept), amounts))
-        return tracks
+        found = zip(*(self._matches(run, other)[0] for other in range(len(amounts))), strict=True)
+        return [
+            Track(seen, run, each, amounts) for seen, each in zip(self.components[run], found, strict=True)
+        ]
 
     def apart(self, track: Track) -> Track:
-        """Without what elutes at its time where it should be absent, if that clearly has another spectrum."""
-        seen = track.seen
-
-        def differs(other: Component | None) -> bool:
-            if other is None or not (other.alone and seen.alone):
-                return False
-            return not same_spectrum(other.area * self._root, seen.area * self._root)
-
-        found = (
-            None if not amount and differs(c) else c
-            for c, amount in zip(track.found, track.amounts, strict=True)
-        )
-        return replace(track, found=tuple(found))
+        """Without what was matched with it where it should be absent, if that may well be another compound:
+        further off than it ever is, or of another spectrum."""
+        seen, matched = track.seen, {run: each for run, each in enumerate(track.found) if each}
+        off = {
+            n: abs(c.apex_min - seen.apex_min * self._matches(track.run, n)[1]) for n, c in matched.items()
+        }
+        reach = seen.width_s / 120 + max(off[run] for run in matched if track.amounts[run])
+        for run, each in list(matched.items()):
+            unlike = (
+                seen.alone and each.alone and not same_spectrum(*(c.area * self._root for c in (each, seen)))
+            )
+            if not track.amounts[run] and (off[run] > reach or unlike):
+                del matched[run]
+        return replace(track, found=tuple(map(matched.get, range(len(track.found)))))
 
     def unmixed(self, track: Track, patterns: Sequence[Array]) -> Track | None:
         """The part of a peak that follows its amounts, if it is a sum of parts that follow `patterns`."""
