@@ -7,7 +7,7 @@ from tests.validation.random_sequences import Lab, outcomes
 
 @pytest.mark.parametrize(
     "seed",
-    [93, 51, 58, 139, 510, 588, 578, 554],
+    [93, 51, 58, 139, 510, 588, 578, 554, 1103, 1624],
     ids=[
         "an interferent that the removed compounds mostly explain",
         "a shoulder that the spectra do not show",
@@ -17,6 +17,8 @@ from tests.validation.random_sequences import Lab, outcomes
         "an area that the fit leaves open",
         "an interferent among so many peaks that the noise is not known",
         "an interferent under the internal standard",
+        "a baseline drawn from the flank of a dip",
+        "an internal standard that moves by half its width",
     ],
 )
 def test_a_result_is_right_or_has_a_doubt(seed):
@@ -42,6 +44,18 @@ def test_a_time_that_is_given_finds_a_small_peak_on_a_large_ones_tail(pdalive, t
 def test_a_trace_that_cannot_work_does_not_spoil_the_learnt_method(pdalive, tmp_path, seed):
     samples = Lab(seed).write(tmp_path)
     assert {run["name"] for run in pdalive.json("quantify", tmp_path)} > set(samples)
+
+
+def test_a_time_that_is_a_little_off_does_not_split_its_peak(pdalive, tmp_path):
+    Lab(1624).write(tmp_path)  # in its one standard, c2 is at 4.09 min and 0.11 min wide
+    pdalive("learn", tmp_path, "--out", "m.toml", "--peak", "c2=4.16", "--peak", "is=3.53")
+    learnt = tomllib.loads((tmp_path / "m.toml").read_text(encoding="utf-8"))["analytes"]["c2"]
+    assert learnt["retention_min"] == pytest.approx(4.09, abs=0.01)
+
+
+def test_a_faint_peak_that_is_taken_for_an_analyte_brings_a_warning(pdalive, tmp_path):
+    Lab(2301).write(tmp_path)  # c1 hides on the tail of c2, and only its impurity follows its amounts
+    assert "If it hides beside a larger peak" in pdalive("learn", tmp_path, "--out", "m.toml").output
 
 
 def test_the_noise_of_weak_standards_is_no_variation_of_their_spectra(pdalive, tmp_path):

@@ -19,6 +19,8 @@ _IMPURITY = 1 / 3
 _IMPURITY_UNPROVEN = 0.05
 # What is smaller than this is not worth a word, and cannot be an analyte by elimination.
 _NOTABLE = 0.1
+# An impurity of this size may be all that shows of an analyte that a larger neighbour hides.
+_FAINT = 0.02
 # Amounts that are proportional within this are those of one stock solution.
 _ONE_STOCK = 0.01
 
@@ -56,7 +58,7 @@ def identify(standards: Standards, peaks_min: Mapping[str, float]) -> Identified
             names, answered = [n for n in stock if n not in chosen], [chosen[n] for n in stock if n in chosen]
             if len(names) == 1 and free and sorting.settles(free, answered, set(_settled(stocks, chosen))):
                 chosen[names[0]] = free[0]
-                warnings += _impurities(names[0], free)
+                warnings += _reservations(names[0], free, sorting.all[0].seen)
             elif names:
                 open_.append((names, sorting.candidates(free, chosen, len(names))))
     if open_:
@@ -219,13 +221,17 @@ def _named(
     return track
 
 
-def _impurities(name: str, free: list[Track]) -> list[str]:
-    first = free[0].seen
+def _reservations(name: str, free: list[Track], largest: Component) -> list[str]:
+    first, *rest = (track.seen for track in free)
+    taken = f'"{name}" is taken to be the peak at {first.apex_min:.3f} min'
+    if first.size < _FAINT * largest.size:
+        return [
+            f"{taken}, only {first.size / largest.size:.1%} of the largest in its standard. If it hides "
+            "beside a larger peak, this is its impurity: give its time, or add a standard of it alone."
+        ]
     return [
-        f'"{name}" is taken to be the peak at {first.apex_min:.3f} min, '
-        f"and the one at {track.seen.apex_min:.3f} "
-        f"min, {track.seen.size / first.size:.0%} of its size, to be an impurity. "
-        f"If that is wrong, give its time."
-        for track in free[1:2]
-        if track.seen.size > _NOTABLE * first.size
+        f"{taken}, and the one at {other.apex_min:.3f} min, {other.size / first.size:.0%} of its size, "
+        "to be an impurity. If that is wrong, give its time."
+        for other in rest[:1]
+        if other.size > _NOTABLE * first.size
     ]
