@@ -35,7 +35,7 @@ def split(net: Array, over: Array, baseline: Baseline, least: float) -> list[Par
     for sign in (1, -1) if any(peak.height < 0 for peak in baseline.peaks) else (1,):
         if (upright := sign * over).max() < least:
             continue
-        # Smoothing fills a narrow valley, so it may lift a point only by as much as noise could lower it.
+        # Smoothing fills valleys and lowers tops, so it may move a point only by as much as noise could.
         sharp, values = np.clip(upright, sign * net - least / 3, sign * net + least / 3), upright.tolist()
         known = [(peak.apex - baseline.left.point, peak.width) for peak in baseline.peaks]
         apexes, valleys = _apexes_and_valleys(sharp, least, known)

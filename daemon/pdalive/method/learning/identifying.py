@@ -79,8 +79,8 @@ class _Sorting:
         self._levels = np.ptp(amounts[amounts > 0]) > _IMPURITY * amounts.max()
         self._blank = any(each.blank for each in standards.runs)
         self._possible = [] if self._levels else [track for track in self.all if not track.seen.in_blank]
-        # With one level, only size tells an analyte from its impurities: no more peaks may be far larger than
-        # the standard has other compounds. A blank that holds the internal standard leaves only junk of it.
+        # With one level, only size tells an analyte from its impurities. So many peaks may be far larger: one
+        # for each other compound. None for an internal standard, which a blank may have taken away.
         held = sum(amount > 0 for amount in standards.runs[run].amounts.values())
         self._spare = 0 if self._blank and standards.internal in names else held - 1
         self.following = [
