@@ -84,10 +84,16 @@ def test_like_compounds_that_elute_together_are_not_taken_for_their_impurities(p
 
 
 def test_compounds_that_nothing_tells_apart_bring_a_question_and_no_impurity(pdalive):
-    runs = [("standard", {"a": 2, "impurity": 0.04}), ("standard", {"twin": 2, "other": 0.04})]
+    runs = [("standard", {"a": 2, "impurity": 0.04}), ("standard", {"twin": 2.6, "other": 0.04})]
     sequence({"a": 0.7, "twin": 0.7, "impurity": 1.1, "other": 0.4}, ("blank", {}), *runs)
     asked = pdalive("learn", "runs", ok=False).output
     assert "--peak a=MIN" in asked and "0.700 min" in asked
+
+
+def test_a_far_larger_peak_that_all_standards_have_alike_brings_no_question(pdalive):
+    runs = [("standard", {name: 0.2, "other": 5}) for name in "ab"]
+    sequence({"a": 0.7, "b": 0.9, "other": 0.3}, *runs, ("sample", {"a": 0.15, "b": 0.25, "other": 5}))
+    assert last(pdalive) == pytest.approx({"a": 0.15, "b": 0.25}, rel=0.01)
 
 
 @pytest.mark.parametrize("names", [("a", "b"), ("b", "a")])

@@ -21,6 +21,8 @@ _IMPURITY_UNPROVEN = 0.05
 _NOTABLE = 0.1
 # An impurity of this size may be all that shows of an analyte that a larger neighbour hides.
 _FAINT = 0.02
+# A solvent's or the matrix's peak differs between standards by less than this fraction.
+_STEADY = 0.2
 # Amounts that are proportional within this are those of one stock solution.
 _ONE_STOCK = 0.01
 
@@ -78,11 +80,8 @@ class _Sorting:
         self._follows = {t: {n for n in followed(t, known) if known[n][run]} for t in self.all}
         self._levels = np.ptp(amounts[amounts > 0]) > _IMPURITY * amounts.max()
         self._blank = any(each.blank for each in standards.runs)
-        self._possible = [] if self._levels else [track for track in self.all if not track.seen.in_blank]
-        # With one level, only size tells an analyte from its impurities. So many peaks may be far larger: one
-        # for each other compound. None for an internal standard, which a blank may have taken away.
-        held = sum(amount > 0 for amount in standards.runs[run].amounts.values())
-        self._spare = 0 if self._blank and standards.internal in names else held - 1
+        # A blank that holds the internal standard takes it away, and leaves only small, steady peaks.
+        self._beside = self.all[:1] if self._blank and standards.internal in names else []
         self.following = [
             t for t in self.all if own in self._follows[t] and (self._levels or not t.seen.in_blank)
         ]
@@ -93,13 +92,15 @@ class _Sorting:
             if track not in self.following and not track.seen.in_blank
             if not any(np.ptp(known[number]) for number in self._follows[track])
         ]
-        self._strays = [t for t in unclaimed if not self._follows[t] or np.ptp(t.sizes) > t.seen.size / 2]
+        self._strays = [
+            t for t in unclaimed if not self._follows[t] or np.ptp(t.sizes) > _STEADY * t.seen.size
+        ]
         largest = self.following[0].seen.size if self.following else 0.0
         for track in (track for track in unclaimed[:5] if track.seen.size > _IMPURITY * largest):
             if own in followed(apart := tracker.apart(track), known):
                 self._take(apart, track)
             elif (
-                track in self._strays
+                not self._follows[track]
                 and track.seen.size > largest
                 and (part := tracker.unmixed(track, patterns))
             ):
@@ -117,7 +118,7 @@ class _Sorting:
         parted = first not in self.all and not self._levels
         unproven = first.unmixed or parted or (self._constant in follows and not self._blank)
         impurity = _IMPURITY_UNPROVEN if unproven else _IMPURITY
-        larger = [*answered, *self._strays, *self.following, *self._possible[self._spare :]]
+        larger = [*answered, *self._strays, *self.following, *self._beside]
         return (
             follows <= {self._own, self._constant, *settled}
             and all(track.seen.size < impurity * first.seen.size for track in free[1:])
@@ -126,7 +127,7 @@ class _Sorting:
 
     def candidates(self, free: list[Track], chosen: Mapping[str, Track], count: int) -> list[Track]:
         """Those to ask about, for `count` names."""
-        others = self.all if len(free) < count else dict.fromkeys([*self._strays, *self._possible])
+        others = self.all if len(free) < count else self._strays
         known = {track.seen for track in free}
         offered = _by_size([*free, *(t for t in others if t.seen not in known and not _taken(t, chosen))])
         least = _IMPURITY_UNPROVEN * (free or offered)[:count][-1].seen.size if offered else 0.0
