@@ -41,11 +41,7 @@ class Plan:
 
 
 def choose(
-    standards: Standards,
-    analytes: list[Compound],
-    impurities: list[Compound],
-    held: list[list[Component]],
-    internal: str | None,
+    standards: Standards, analytes: list[Compound], impurities: list[Compound], held: list[list[Component]]
 ) -> Plan:
     """`held` is all that each standard holds."""
     width_s = float(f"{min(analyte.width_s for analyte in analytes):.2g}")
@@ -59,7 +55,7 @@ def choose(
             spectra = spectra_on(standards, range_nm, compounds, eluent)
         except MethodError:
             continue
-        benches.append(_Bench(standards, spectra, owners, impurities, width_s, internal))
+        benches.append(_Bench(standards, spectra, owners, impurities, width_s))
     if not benches:
         raise SettingsError(f"{standards.source}: an analyte's peak is mostly negative. Check the blank.")
     errors = [bench.sbc_error() for bench in benches]
@@ -79,13 +75,12 @@ class _Bench:
         owners: dict[Compound, Compound],
         impurities: list[Compound],
         width_s: float,
-        internal: str | None,
     ) -> None:
         self.standards, self.spectra, self._owners, self._impurities = standards, spectra, owners, impurities
         self._width_s, self._volumes = width_s, dict[int, float]()
         self._sbc: dict[Compound, Tried] = {}
         self._all: dict[Compound, list[Tried]] = {}
-        for each in (analyte for analyte in owners if analyte.name == internal):
+        for each in (analyte for analyte in owners if analyte.name == standards.internal):
             amounts = standards.amounts(each.name)
             volumes = {run: found.size / amounts[run] for run, found in each.found.items()}
             self._volumes = {

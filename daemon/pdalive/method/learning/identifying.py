@@ -48,21 +48,21 @@ def identify(standards: Standards, peaks_min: Mapping[str, float]) -> Identified
     chosen: dict[str, Track] = {}
     warnings: list[str] = []
     sortings = [_Sorting(tracker, names, number, patterns) for number, names in enumerate(stocks)]
-    for names, sorting in zip(stocks, sortings, strict=True):
-        for name in (name for name in names if name in peaks_min):
+    for sorting in sortings:
+        for name in (name for name in sorting.names if name in peaks_min):
             chosen[name] = _named(standards, name, peaks_min, sorting, chosen, warnings)
     # Each answer may settle others, whatever the order of the list's columns.
     before = None
     while before != len(chosen):
-        before, open_ = len(chosen), list[tuple[list[str], list[Track]]]()
-        for stock, sorting in zip(stocks, sortings, strict=True):
-            free = [track for track in sorting.following if not _taken(track, chosen)]
-            names, answered = [n for n in stock if n not in chosen], [chosen[n] for n in stock if n in chosen]
-            if len(names) == 1 and free and sorting.settles(free, answered, set(_settled(stocks, chosen))):
+        before = len(chosen)
+        for sorting in sortings:
+            names, free = sorting.unnamed(chosen), sorting.free(chosen)
+            if len(names) == 1 and free and sorting.settles(free, chosen, set(_settled(stocks, chosen))):
                 chosen[names[0]] = free[0]
                 warnings += _reservations(names[0], free, sorting.all[0].seen)
-            elif names:
-                open_.append((names, sorting.candidates(free, chosen, len(names))))
+    open_ = [
+        (names, sorting.candidates(chosen)) for sorting in sortings if (names := sorting.unnamed(chosen))
+    ]
     if open_:
         raise question(standards, open_, _clearest(standards, standards.amounts(open_[0][0][0])))
     in_order = {name: chosen[name] for name in standards.names}
@@ -75,6 +75,7 @@ class _Sorting:
     def __init__(self, tracker: Tracker, names: list[str], own: int, patterns: list[Array]) -> None:
         """`names` are the stock's, and its amounts are the pattern `own`."""
         standards, amounts, self._own, self._constant = tracker.standards, patterns[own], own, len(patterns)
+        self.names = names
         run, known = _clearest(standards, amounts), [*patterns, np.ones(len(amounts))]
         self.all = _by_size(tracker.tracks(run, amounts))
         self._follows = {t: {n for n in followed(t, known) if known[n][run]} for t in self.all}
@@ -112,12 +113,20 @@ class _Sorting:
         self.following = _by_size([*(t for t in self.following if not _same_place(t.seen, part.seen)), part])
         self._follows[part] = {self._own}
 
-    def settles(self, free: list[Track], answered: list[Track], settled: set[int]) -> bool:
+    def unnamed(self, chosen: Mapping[str, Track]) -> list[str]:
+        return [name for name in self.names if name not in chosen]
+
+    def free(self, chosen: Mapping[str, Track]) -> list[Track]:
+        """Those that follow its amounts and have no name yet, the largest first."""
+        return [track for track in self.following if not _taken(track, chosen)]
+
+    def settles(self, free: list[Track], chosen: Mapping[str, Track], settled: set[int]) -> bool:
         """Whether the largest of `free` is the only peak that the one open name can belong to."""
         first, follows = free[0], self._follows[free[0]]
         parted = first not in self.all and not self._levels
         unproven = first.unmixed or parted or (self._constant in follows and not self._blank)
         impurity = _IMPURITY_UNPROVEN if unproven else _IMPURITY
+        answered = [chosen[name] for name in self.names if name in chosen]
         larger = [*answered, *self._strays, *self.following, *self._beside]
         return (
             follows <= {self._own, self._constant, *settled}
@@ -125,8 +134,9 @@ class _Sorting:
             and all(first.seen.size >= _NOTABLE * track.seen.size for track in larger)
         )
 
-    def candidates(self, free: list[Track], chosen: Mapping[str, Track], count: int) -> list[Track]:
-        """Those to ask about, for `count` names."""
+    def candidates(self, chosen: Mapping[str, Track]) -> list[Track]:
+        """Those to ask about."""
+        free, count = self.free(chosen), len(self.unnamed(chosen))
         others = self.all if len(free) < count else self._strays
         known = {track.seen for track in free}
         offered = _by_size([*free, *(t for t in others if t.seen not in known and not _taken(t, chosen))])

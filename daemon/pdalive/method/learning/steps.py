@@ -38,6 +38,6 @@ def learn(
     identified = identify(standards, peaks)
     analytes = analytes_of(standards, identified)
     impurities = impurities_of(identified, analytes)
-    plan = choose(standards, analytes, impurities, identified.components, listed.internal_standard)
+    plan = choose(standards, analytes, impurities, identified.components)
     warnings += identified.warnings
     return write(listed, standards, identified, plan, name, options or ReadOptions(), warnings)
