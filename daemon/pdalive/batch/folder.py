@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain, count, islice
 from pathlib import Path
 
@@ -79,16 +80,19 @@ class Quantifier:
         on_progress: OnProgress = lambda *_: None,
         keep_traces: bool = True,
     ) -> SequenceReport:
-        """Stores the runs and their results. Without a `method` it learns one."""
+        """Stores the runs and their results. Without a `method` it learns one.
+
+        Without `keep_traces`, the database is only fit to be thrown away.
+        """
         if method is None:
             self._need_standards()
         listed = self._listed
         if listed is not None and method is not None:
             listed = in_methods_words(listed, [analyte.name for analyte in method.analytes])
-        with self._opened(db) as (database, archive):
+        with _opened(db, scratch=not keep_traces) as (database, archive):
             learnt = None
             if method is not None:
-                runs = self._runs(self._read(archive, self.files), on_progress)
+                runs = self._runs(self._read(database, self.files), on_progress)
             else:
                 runs, learnt = self._learn(database, archive, on_progress)
                 method = method_from_text(learnt.text or "")
@@ -113,13 +117,8 @@ class Quantifier:
     def learn(self, db: Path, on_progress: OnProgress = lambda *_: None) -> Learning:
         """What `quantify` would learn."""
         self._need_standards()
-        with self._opened(db) as (database, archive):
+        with _opened(db) as (database, archive):
             return self._learn(database, archive, on_progress)[1]
-
-    @contextmanager
-    def _opened(self, db: Path) -> Iterator[tuple[Database, Archive]]:
-        with Database(db) as database, Archive(db) as archive:
-            yield database, archive
 
     def _find_files(self, samples: Path | None) -> list[Path]:
         """A subfolder with a list of its own is another sequence, unless this one's list is given by name."""
@@ -128,12 +127,12 @@ class Quantifier:
             raise PdaliveError(
                 f"{self._folder.path}: there is no such folder. Name the one that holds the runs."
             )
+        named = [path_beside(self._base, row.file) for row in (self._listed.rows if self._listed else ())]
         files = [
             path
-            for path in find_runs(root)
+            for path in find_runs(root, frozenset(named))
             if self._folder.samples or not any(list_in(each) for each in path.parents if root in each.parents)
         ]
-        named = (path_beside(self._base, row.file) for row in (self._listed.rows if self._listed else ()))
         known = {path.resolve() for path in files}
         outside = (path.resolve() for path in named if path.exists())
         files += dict.fromkeys(path for path in outside if path not in known and path.parent not in known)
@@ -160,13 +159,12 @@ class Quantifier:
                 'and their amounts in a column such as "caffeine (mg/L)".'
             )
 
-    def _read(self, archive: Archive, files: Sequence[Path]) -> Iterator[tuple[Path, Run | str]]:
+    def _read(self, database: Database, files: Sequence[Path]) -> Iterator[tuple[Path, Run | str]]:
         """Other cores go on reading while the caller is busy."""
         size = max(len(files) // (_JOBS_PER_WORKER * self._workers.count), 1)
-        jobs = [
-            (archive.path, files[at : at + size], self._folder.options) for at in range(0, len(files), size)
-        ]
-        return zip(files, chain.from_iterable(self._workers.map(_stored, jobs)), strict=True)
+        store = partial(_stored, database.path, database.scratch, self._folder.options)
+        jobs = [files[at : at + size] for at in range(0, len(files), size)]
+        return zip(files, chain.from_iterable(self._workers.map(store, jobs)), strict=True)
 
     def _runs(self, read: Iterable[tuple[Path, Run | str]], on_progress: OnProgress) -> list[Run]:
         runs: dict[str, Run] = {}
@@ -209,7 +207,7 @@ class Quantifier:
         # What seem to be the standards and blanks go first, and are learnt from while the rest are read.
         stems = {Path(row.file).stem for row in listed.rows if row.role in (Role.STANDARD, Role.BLANK)}
         first = [path for path in self.files if path.stem in stems]
-        read = self._read(archive, [*first, *(path for path in self.files if path.stem not in stems)])
+        read = self._read(database, [*first, *(path for path in self.files if path.stem not in stems)])
         on_progress("Learning the method", 0, 1)
         early = list(islice(read, len(first)))
         _, taught, peaks = placed(list({run.id: run for _, run in early if isinstance(run, Run)}.values()))
@@ -233,10 +231,16 @@ def _size(path: Path) -> int:
         return 0
 
 
-def _stored(job: tuple[Path, Sequence[Path], ReadOptions]) -> list[Run | str]:
+@contextmanager
+def _opened(db: Path, scratch: bool = False) -> Iterator[tuple[Database, Archive]]:
+    with Database(db, scratch=scratch) as database, Archive(db) as archive:
+        yield database, archive
+
+
+def _stored(db: Path, scratch: bool, options: ReadOptions, files: Sequence[Path]) -> list[Run | str]:
     """Each file's run, or why it has none."""
-    (db, files, options), runs = job, list[Run | str]()
-    with Database(db) as database, Archive(db) as archive:
+    runs: list[Run | str] = []
+    with _opened(db, scratch) as (database, archive):
         for path in files:
             try:
                 runs.append(store_file(database, archive, path, options))

@@ -1,6 +1,7 @@
 """The runs in a folder, known by their headers alone."""
 
 import os
+from collections.abc import Container
 from pathlib import Path
 
 from pdalive.errors import NotARunError, PdaliveError
@@ -14,10 +15,11 @@ _USUAL_RUNS = (".d", ".raw", ".uv", ".dx", ".txt", ".csv", ".tsv", ".arw")
 _ON_THEIR_WAY = (".tmp", ".part", ".partial", ".crdownload")
 
 
-def find_runs(folder: Path) -> list[Path]:
+def find_runs(folder: Path, known: Container[Path] = ()) -> list[Path]:
     """The runs in and below `folder`, sorted by path. A .D or .raw folder is one run.
 
     A run that is damaged or locked is listed, so that reading it says why; other files are not.
+    Files that are `known` to be runs are not opened.
     """
     if is_run_folder(folder):
         return [folder] if _is_run(folder) else []
@@ -37,9 +39,8 @@ def find_runs(folder: Path) -> list[Path]:
         whole = [path for path in below if is_run_folder(path) and _is_run(path)]
         folders[:] = [path.name for path in below if path not in whole]
         paths = (Path(parent, name) for name in files if _may_be_run(name))
-        runs += whole + [
-            path for path in paths if path.is_file() and main_file(path) == path and _is_run(path)
-        ]
+        mains = (path for path in paths if path.is_file() and main_file(path) == path)
+        runs += whole + [path for path in mains if path in known or _is_run(path)]
     return sorted(runs)
 
 

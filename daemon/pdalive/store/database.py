@@ -36,10 +36,11 @@ class Recorder(Protocol):
 class Database:
     """A writable database, made or migrated on opening."""
 
-    def __init__(self, path: Path, timeout_s: float = TIMEOUT_S) -> None:
+    def __init__(self, path: Path, timeout_s: float = TIMEOUT_S, *, scratch: bool = False) -> None:
+        """A `scratch` one is thrown away, and so never waits for the disk."""
         import sqlite_utils  # slow to import, and a command that only reads needs none
 
-        self.path = path
+        self.path, self.scratch = path, scratch
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -124,7 +125,8 @@ class Database:
         self._db.enable_wal()
         # NORMAL survives any crash of the program. A power cut can undo the last commits, whole, and the
         # source files are then read again from the position that was committed with the frames.
-        for pragma in ("synchronous = NORMAL", "foreign_keys = ON", "journal_size_limit = 16777216"):
+        synchronous = "OFF" if self.scratch else "NORMAL"
+        for pragma in (f"synchronous = {synchronous}", "foreign_keys = ON", "journal_size_limit = 16777216"):
             self._db.execute(f"PRAGMA {pragma}")
         # A live row may have to wait for a checkpoint, so each is a quarter of the usual size.
         self._db.execute("PRAGMA wal_autocheckpoint = 250")
