@@ -45,7 +45,7 @@ class Flag(StrEnum):
     RECALIBRATE = "recalibrate", "calibrate again: the processing has changed", True
     BELOW_LOD = "below_lod", "below the detection limit"
     BELOW_LOQ = "below_loq", "below the quantitation limit"
-    PEAK_SUSPECTED = "peak_suspected", "but the trace has a bump there: look at it", True
+    PEAK_SUSPECTED = "peak_suspected", "but the trace has a peak that may be it: look at it", True
     COVERED = "covered", "but another peak covers its time", True
     OUTSIDE_CALIBRATED_RANGE = "outside_calibrated_range", "outside the calibrated range", True
     POOR_CALIBRATION = "poor_calibration", "poor calibration", True

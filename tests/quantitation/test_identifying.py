@@ -14,6 +14,7 @@ NM = np.arange(220.0, 320, 4)
 SPECTRA = {
     name: 100 * np.exp(-0.5 * ((NM - nm) / 18) ** 2) for name, nm in {"a": 245, "b": 290, "x": 258}.items()
 }
+SPECTRA["like a"] = 100 * np.exp(-0.5 * ((NM - 245) / 20) ** 2)
 TEXT = f"""
 [denoise]
 peak_width_s = 2.5
@@ -70,6 +71,45 @@ def test_a_stranger_is_not_named():
 def test_of_two_candidates_neither_is_taken_and_the_nearest_is_told():
     found = results(("a", 0.8, 1), ("a", 1.15, 1))["a"]
     assert "not_detected" in found.flags and found.candidate_min == pytest.approx(1.15, abs=0.01)
+
+
+@pytest.mark.parametrize("block", [7, 10_000])
+@pytest.mark.parametrize("at_min", [0.85, 1.15])
+def test_a_small_stranger_in_the_window_gives_way_to_an_exact_match(at_min, block):
+    found = results(("like a", 1.0, 0.08), ("a", at_min, 1), block=block)["a"]
+    assert found.retention_min == pytest.approx(at_min, abs=0.01)
+    assert found.height == pytest.approx(100, rel=0.02)
+    assert {"retention_shifted", "several_peaks"} <= set(found.flags)
+
+
+@pytest.mark.parametrize(
+    "others",
+    [[("a", 1.15, 1), ("b", 1.5, 1)], [("a", 1.15, 12)], [("like a", 1.15, 1)], [("a", 1.15, 0.2)]],
+    ids=["b is on time", "far above the reference", "no exact match", "hardly larger"],
+)
+def test_a_doubtful_peak_in_the_window_stays_unless_all_speaks_for_the_other(others):
+    found = results(("like a", 1.0, 0.08), *others)["a"]
+    assert found.retention_min == pytest.approx(1.0, abs=0.01) and "unknown_interferent" in found.flags
+
+
+@pytest.mark.parametrize(("like_min", "doubted"), [(0.75, False), (0.92, True)])
+def test_an_exact_match_wins_over_a_like_compound_with_a_doubt_if_that_is_nearer(like_min, doubted):
+    found = results(("like a", like_min, 2), ("a", 1.15, 1))["a"]
+    assert found.retention_min == pytest.approx(1.15, abs=0.01)
+    assert ("several_peaks" in found.flags) == doubted
+
+
+@pytest.mark.parametrize(("b_min", "named"), [(1.5 * 1.09, True), (1.5, False)])
+def test_a_peak_with_a_changed_spectrum_is_named_only_if_the_others_moved_with_it(b_min, named):
+    text = TEXT.replace("retention_min = 1.5,", "retention_min = 1.5, tolerance_min = 0.15,")
+    found = results(("like a", 1.09, 1), ("b", b_min, 1), text=text)["a"]
+    assert ("retention_shifted" in found.flags) == named
+
+
+def test_candidates_put_an_absence_in_doubt_unless_another_analyte_is_on_time():
+    rivals = ("a", 0.8, 1), ("a", 1.22, 1)
+    assert results(*rivals)["a"].suspected == pytest.approx(100 * 1.2 * (2 * np.pi) ** 0.5, rel=0.02)
+    assert (results(*rivals, ("b", 1.5, 1))["a"].suspected or 0) < 1
 
 
 def test_a_clear_peak_in_the_window_is_not_given_up_for_a_larger_one():

@@ -15,11 +15,13 @@ from pdalive.quantitation.concentrations import quantified
 from pdalive.quantitation.identifying import (
     REACH,
     RIVAL,
+    contests,
     has_spectrum,
     in_order,
     is_candidate,
     is_close,
-    is_stray,
+    is_unsure,
+    shows_drift,
     within_reach,
 )
 from pdalive.quantitation.overlaps import Overlaps
@@ -97,7 +99,7 @@ class Assignment:
         if (
             size
             and peak.snr >= QUANTIFIABLE_SNR
-            and not (analyte.name in self._groups and is_stray(self._method, peak))
+            and not (analyte.name in self._groups and is_unsure(self._method, peak))
         ):
             # Ruling out a peak of any width takes minutes, so wait only for those like this one.
             width_min = (peak.width_s or self._method.denoise.peak_width_s) / 60
@@ -166,7 +168,7 @@ class Assignment:
     def _convincing(self, analyte: Analyte) -> list[PeakReport]:
         """The largest peak of its window, unless that is both small and unlike the analyte."""
         tested = analyte.name in self._groups
-        return [peak for peak in self._real(analyte)[:1] if not (tested and is_stray(self._method, peak))]
+        return [peak for peak in self._real(analyte)[:1] if not (tested and is_unsure(self._method, peak))]
 
     def _identify(self, analyte: Analyte, span_min: tuple[float, float]) -> list[PeakReport]:
         """Decides the analyte, if no later peak can change that. Gives the candidates that it lets go."""
@@ -192,18 +194,25 @@ class Assignment:
             candidates and any(each.name not in self._passed for each in others)
         ):
             return []
-        on_time = any(peak.snr >= QUANTIFIABLE_SNR for each in others for peak in self._convincing(each))
-        moved = in_order(len(group), found, candidates, on_time) if candidates else None
+        drifts = [
+            peak.retention_min / each.retention_min
+            for each in others
+            for peak in filter(shows_drift, self._convincing(each))
+        ]
+        in_windows = [peak for each in group for peak in self._real(each)[:1]]
+        moved = in_order(self._method, group, in_windows, candidates, drifts) if candidates else None
         for index, each in enumerate(group):
             del self._candidates[each.name]
             nearest = min(candidates, key=lambda p: abs(p.retention_min - each.retention_min), default=None)
             if moved:
                 peaks = [peak for peak in self._held[each.name] if peak not in moved] + [moved[index]]
-                self._decide(
-                    each, [moved[index], *(p for p in self._real(each) if p not in moved)], span_min, peaks
-                )
+                rest = [p for p in self._real(each) if p not in moved]
+                rest += [p for p in candidates if p not in moved and contests(each, moved[index], p)]
+                self._decide(each, [moved[index], *rest], span_min, peaks)
             else:
-                self._decide(each, self._real(each), span_min, candidate=nearest)
+                # With no other analyte to show how the run went, any candidate may be it.
+                likely = nearest is not None and (not drifts or is_close(each, nearest))
+                self._decide(each, self._real(each), span_min, candidate=nearest, likely=likely)
         return [peak for peak in held if peak not in (moved or ())]
 
     def _decide(
@@ -213,13 +222,17 @@ class Assignment:
         span_min: tuple[float, float],
         peaks: list[PeakReport] | None = None,
         candidate: PeakReport | None = None,
+        likely: bool = False,
     ) -> None:
-        """`peaks` are to be given with it, if not those of its window."""
+        """`peaks` are to be given with it, if not those of its window.
+
+        A `candidate` was not taken, but may be `likely` enough to put its absence in doubt.
+        """
         self._open.remove(analyte)
         peaks = self._held[analyte.name] if peaks is None else peaks
         if real:
             shifted = abs(real[0].retention_min - analyte.retention_min) > analyte.tolerance_min
-            # Any peak that was passed over in the window may be the analyte after all.
+            # Any peak that was passed over may be the analyte after all.
             rival = len(real) > 1 and (shifted or _size(analyte, real[1]) > RIVAL * _size(analyte, real[0]))
             marks = {Flag.SEVERAL_PEAKS: rival, Flag.RETENTION_SHIFTED: shifted}
             result = measured(analyte, real[0], tuple(flag.value for flag, holds in marks.items() if holds))
@@ -235,7 +248,7 @@ class Assignment:
             doubts = (f for p in peaks for f in p.flags if f not in idle[: 3 if Flag.LEAK in p.flags else 2])
             result = flagged(result, "not_detected" if seen else "outside_run", *doubts)
             result = self._with_absence_sizes(analyte, result, peaks)
-            if candidate and is_close(analyte, candidate):
+            if candidate and likely:
                 result = replace(result, suspected=max(result.suspected or 0.0, _size(analyte, candidate)))
         self._stretches.pop(analyte.name, None)
         if analyte.name in self._method.manual:

@@ -22,8 +22,12 @@ _NOTABLE = 0.05
 # In widths: peaks this far outside a window can still touch the analyte.
 _BESIDE = 6
 # The part of a peak's spectrum that may be unexplained. What moves all peaks, such as another eluent,
-# changes their spectra a little too. While other analytes are on time, only a close match will do.
+# changes their spectra a little too. Where it alone has moved, only a close match will do.
 _LIKE, _SAME = 0.15, 0.03
+# An exact match leaves no more unexplained than this many times the method's `spectrum_error`.
+_ERRORS = 2.0
+# With this part of its apex unexplained, it is only a bump on a tail.
+_NO_APEX = 0.5
 
 
 def has_spectrum(method: CompiledMethod, analyte: Analyte) -> bool:
@@ -65,10 +69,13 @@ def is_large(method: CompiledMethod, trace: str, height: float, snr: float) -> b
     return snr >= QUANTIFIABLE_SNR and height >= _LEAST * _reference_height(method, trace)
 
 
-def is_candidate(method: CompiledMethod, peak: PeakReport) -> bool:
+def mismatch(peak: PeakReport) -> float:
     # An interferent at its foot makes its area doubtful, but does not make it another compound.
-    misfits = (each for each in (peak.unexplained, peak.apex_unexplained) if each is not None)
-    like = min(misfits, default=1.0) < _LIKE and Flag.LEAK not in peak.flags
+    return min((each for each in (peak.unexplained, peak.apex_unexplained) if each is not None), default=1.0)
+
+
+def is_candidate(method: CompiledMethod, peak: PeakReport) -> bool:
+    like = mismatch(peak) < _LIKE and Flag.LEAK not in peak.flags
     return like and is_large(method, peak.trace, peak.height, peak.snr)
 
 
@@ -77,20 +84,61 @@ def is_close(analyte: Analyte, peak: PeakReport) -> bool:
     return abs(peak.retention_min - analyte.retention_min) <= analyte.tolerance_min + (peak.width_s or 0) / 30
 
 
-def is_stray(method: CompiledMethod, peak: PeakReport) -> bool:
+def _is_stray(method: CompiledMethod, peak: PeakReport) -> bool:
     return (peak.unexplained or 0.0) >= _LIKE / 2 and not is_large(method, peak.trace, peak.height, peak.snr)
 
 
+def is_unsure(method: CompiledMethod, peak: PeakReport) -> bool:
+    """Whether a peak in the window is so low and so unlike the analyte that a candidate could replace it."""
+    doubted = Flag.UNKNOWN_INTERFERENT in peak.flags or Flag.SPECTRUM_SHIFTED in peak.flags
+    unlike = (peak.apex_unexplained or 0.0) > (_SAME if doubted else _NO_APEX)
+    return _is_stray(method, peak) or (unlike and peak.height < RIVAL * _reference_height(method, peak.trace))
+
+
+def shows_drift(peak: PeakReport) -> bool:
+    """Whether the peak in an analyte's window is surely that analyte, so that it tells how the run went."""
+    return peak.snr >= QUANTIFIABLE_SNR and (peak.unexplained is None or mismatch(peak) < _LIKE)
+
+
 def in_order(
-    count: int, in_windows: Sequence[PeakReport], candidates: Sequence[PeakReport], others_on_time: bool
+    method: CompiledMethod,
+    group: Sequence[Analyte],
+    in_windows: Sequence[PeakReport],
+    candidates: Sequence[PeakReport],
+    drifts: Sequence[float],
 ) -> list[PeakReport] | None:
-    """The peaks of `count` analytes that share a spectrum, in their order. None unless there is just one
-    way."""
-    peaks = sorted([*in_windows, *candidates], key=lambda peak: -peak.area)
-    taken, rest = peaks[:count], peaks[count:]
-    if len(taken) < count or any(peak.area > RIVAL * taken[-1].area for peak in rest):
+    """The peaks of analytes that share a spectrum, in their order. None unless there is just one way.
+
+    `drifts` are the other analytes' retention times in this run, as fractions of the expected ones.
+    """
+    assert method.purity is not None
+    sure, count = [peak for peak in in_windows if not is_unsure(method, peak)], len(group)
+    exact = _ERRORS * method.purity.settings.spectrum_error
+    # Beside enough exact matches, the others are only like the analyte.
+    matches = [peak for peak in candidates if mismatch(peak) <= exact]
+    peaks = [*sure, *(matches if len(sure) + len(matches) >= count else candidates)]
+    peaks.sort(key=lambda peak: -peak.area)
+    if len(peaks) < count or any(peak.area > RIVAL * peaks[count - 1].area for peak in peaks[count:]):
         return None
-    for peak in (peak for peak in taken if peak in candidates):
-        if others_on_time and ((peak.unexplained or 0.0) > _SAME or Flag.UNKNOWN_INTERFERENT in peak.flags):
+    taken = sorted(peaks[:count], key=lambda peak: peak.retention_min)
+    replaced = [peak for peak in in_windows if peak not in sure and not _is_stray(method, peak)]
+    for analyte, peak in (pair for pair in zip(group, taken, strict=True) if pair[1] in candidates):
+        off_min = (abs(peak.retention_min - drift * analyte.retention_min) for drift in drifts)
+        alone = min(off_min, default=0.0) > analyte.tolerance_min
+        if alone and ((peak.unexplained or 0.0) > _SAME or Flag.UNKNOWN_INTERFERENT in peak.flags):
             return None
-    return sorted(taken, key=lambda peak: peak.retention_min)
+        if replaced and (alone or peak not in matches or not _outweighs(method, peak, replaced)):
+            return None
+    return taken
+
+
+def _outweighs(method: CompiledMethod, candidate: PeakReport, held: Sequence[PeakReport]) -> bool:
+    """One far above the reference is rather a main compound, of which the analyte is an impurity."""
+    usual = RIVAL * candidate.height < _reference_height(method, candidate.trace)
+    return usual and all(peak.area < RIVAL * candidate.area for peak in held)
+
+
+def contests(analyte: Analyte, taken: PeakReport, other: PeakReport) -> bool:
+    """Whether a candidate that lost by its spectrum alone is nearer to the window, and of a like size."""
+    nearer, own = (abs(peak.retention_min - analyte.retention_min) for peak in (other, taken))
+    return nearer < own and other.area > RIVAL * taken.area

@@ -57,7 +57,12 @@ def choose(
             continue
         benches.append(_Bench(standards, spectra, owners, impurities, width_s))
     if not benches:
-        raise SettingsError(f"{standards.source}: an analyte's peak is mostly negative. Check the blank.")
+        worst = min(analytes, key=lambda each: each.spectrum.min() / np.abs(each.spectrum).max())
+        raise SettingsError(
+            f'{standards.source}: the spectrum of "{worst.name}" at {worst.retention_min:.3f} min is mostly '
+            "negative, so that is rather a disturbance of the baseline. Check its time, and list a blank that "
+            "has the same gradient and none of the analytes."
+        )
     errors = [bench.sbc_error() for bench in benches]
     bench = next(
         b for b, error in zip(benches, errors, strict=True) if error <= min(errors) + _WORTH_NARROWING
