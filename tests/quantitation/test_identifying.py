@@ -15,6 +15,7 @@ SPECTRA = {
     name: 100 * np.exp(-0.5 * ((NM - nm) / 18) ** 2) for name, nm in {"a": 245, "b": 290, "x": 258}.items()
 }
 SPECTRA["like a"] = 100 * np.exp(-0.5 * ((NM - 245) / 20) ** 2)
+SPECTRA["narrow"] = 100 * np.exp(-0.5 * ((NM - 224) / 6) ** 2)
 TEXT = f"""
 [denoise]
 peak_width_s = 2.5
@@ -110,6 +111,21 @@ def test_candidates_put_an_absence_in_doubt_unless_another_analyte_is_on_time():
     rivals = ("a", 0.8, 1), ("a", 1.22, 1)
     assert results(*rivals)["a"].suspected == pytest.approx(100 * 1.2 * (2 * np.pi) ** 0.5, rel=0.02)
     assert (results(*rivals, ("b", 1.5, 1))["a"].suspected or 0) < 1
+
+
+@pytest.mark.parametrize(("amount", "times_found"), [(0.3, [1.0, None]), (0, [None, None])])
+def test_another_compound_at_the_far_end_of_the_window_is_not_named(amount, times_found):
+    text = TEXT.replace("retention_min = 1.0,", "retention_min = 1.0, tolerance_min = 0.2,")
+    found = results(("a", 1.0, amount), ("a", 1.17, 0.5), ("narrow", 1.17, 3), text=text)
+    assert times(found) == times_found
+    assert ("unknown_interferent" in found["a"].flags) == (not amount)
+
+
+@pytest.mark.parametrize(("amount", "doubted"), [(0.1, False), (3, True)])
+def test_a_low_leak_in_the_window_leaves_the_doubt_to_the_calibration(amount, doubted):
+    found = results(("narrow", 1.0, amount))["a"]
+    assert "not_detected" in found.flags and ("unknown_interferent" in found.flags) == doubted
+    assert doubted or found.hidden > 0
 
 
 def test_a_clear_peak_in_the_window_is_not_given_up_for_a_larger_one():

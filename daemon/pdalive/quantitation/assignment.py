@@ -15,11 +15,14 @@ from pdalive.quantitation.concentrations import quantified
 from pdalive.quantitation.identifying import (
     REACH,
     RIVAL,
+    absence_doubts,
     contests,
     has_spectrum,
+    hides,
     in_order,
     is_candidate,
     is_close,
+    is_stranger,
     is_unsure,
     shows_drift,
     within_reach,
@@ -91,6 +94,8 @@ class Assignment:
         if by_hand:
             # The person has said that it is the analyte.
             peak = replace(peak, flags=tuple(flag for flag in peak.flags if flag != Flag.LEAK))
+        elif is_stranger(analyte, peak) and Flag.LEAK not in peak.flags:
+            peak = replace(peak, flags=(*peak.flags, Flag.LEAK.value))
         size = _size(analyte, peak)
         if analyte not in self._open or settled_min > self._closes_min.get(analyte.name, math.inf):
             self._late[analyte.name] = max(size, self._late.get(analyte.name, 0.0))
@@ -243,9 +248,7 @@ class Assignment:
                 unit=analyte.unit,
                 candidate_min=candidate.retention_min if candidate else None,
             )
-            # How a leak was integrated changes no result.
-            idle = (Flag.LEAK, Flag.FUSED, Flag.BASELINE_UNCERTAIN)
-            doubts = (f for p in peaks for f in p.flags if f not in idle[: 3 if Flag.LEAK in p.flags else 2])
+            doubts = (flag for peak in peaks for flag in absence_doubts(self._method, peak))
             result = flagged(result, "not_detected" if seen else "outside_run", *doubts)
             result = self._with_absence_sizes(analyte, result, peaks)
             if candidate and likely:
@@ -284,10 +287,11 @@ class Assignment:
 
         bump = stretch.bump()
         explained = any(peak.height > RIVAL * bump.height for peak in others)
+        covered = analyte.name in self._covered or any(hides(self._method, peak) for peak in others)
         return replace(
             result,
             suspected=None if explained else size(bump),
-            hidden=size(stretch.swing()) if analyte.name in self._covered else None,
+            hidden=size(stretch.swing()) if covered else None,
         )
 
     def _quantified(self, analyte: Analyte, result: Result) -> Result:

@@ -26,8 +26,9 @@ _BESIDE = 6
 _LIKE, _SAME = 0.15, 0.03
 # An exact match leaves no more unexplained than this many times the method's `spectrum_error`.
 _ERRORS = 2.0
-# With this part of its apex unexplained, it is only a bump on a tail.
-_NO_APEX = 0.5
+# With more than this unexplained it is mostly something else, or at its apex only a bump on a tail.
+_MOSTLY = 0.5
+_SPECTRAL = (Flag.UNKNOWN_INTERFERENT, Flag.SPECTRUM_SHIFTED)
 
 
 def has_spectrum(method: CompiledMethod, analyte: Analyte) -> bool:
@@ -69,6 +70,29 @@ def is_large(method: CompiledMethod, trace: str, height: float, snr: float) -> b
     return snr >= QUANTIFIABLE_SNR and height >= _LEAST * _reference_height(method, trace)
 
 
+def _is_slight(method: CompiledMethod, peak: PeakReport) -> bool:
+    return peak.unexplained is not None and abs(peak.height) < RIVAL * _reference_height(method, peak.trace)
+
+
+def _is_doubted(peak: PeakReport) -> bool:
+    return any(flag in _SPECTRAL for flag in peak.flags)
+
+
+def hides(method: CompiledMethod, peak: PeakReport) -> bool:
+    """Whether the analyte could be under it, but so little that only a calibration can tell if it matters."""
+    return _is_doubted(peak) and _is_slight(method, peak)
+
+
+def absence_doubts(method: CompiledMethod, peak: PeakReport) -> list[str]:
+    """The flags that a peak in its window passes on to an analyte that was not found."""
+    idle = {Flag.LEAK, Flag.FUSED}
+    if Flag.LEAK in peak.flags:
+        idle.add(Flag.BASELINE_UNCERTAIN)  # how a leak was integrated changes no result
+    if hides(method, peak):
+        idle |= {Flag.BASELINE_UNCERTAIN, *_SPECTRAL}
+    return [flag for flag in peak.flags if flag not in idle]
+
+
 def mismatch(peak: PeakReport) -> float:
     # An interferent at its foot makes its area doubtful, but does not make it another compound.
     return min((each for each in (peak.unexplained, peak.apex_unexplained) if each is not None), default=1.0)
@@ -84,15 +108,20 @@ def is_close(analyte: Analyte, peak: PeakReport) -> bool:
     return abs(peak.retention_min - analyte.retention_min) <= analyte.tolerance_min + (peak.width_s or 0) / 30
 
 
+def is_stranger(analyte: Analyte, peak: PeakReport) -> bool:
+    """Mostly another compound, and clear of the analyte's time, so that this hardly lies under it."""
+    apart = not peak.start_min <= analyte.retention_min <= peak.end_min
+    return apart and Flag.UNKNOWN_INTERFERENT in peak.flags and mismatch(peak) > _MOSTLY
+
+
 def _is_stray(method: CompiledMethod, peak: PeakReport) -> bool:
     return (peak.unexplained or 0.0) >= _LIKE / 2 and not is_large(method, peak.trace, peak.height, peak.snr)
 
 
 def is_unsure(method: CompiledMethod, peak: PeakReport) -> bool:
     """Whether a peak in the window is so low and so unlike the analyte that a candidate could replace it."""
-    doubted = Flag.UNKNOWN_INTERFERENT in peak.flags or Flag.SPECTRUM_SHIFTED in peak.flags
-    unlike = (peak.apex_unexplained or 0.0) > (_SAME if doubted else _NO_APEX)
-    return _is_stray(method, peak) or (unlike and peak.height < RIVAL * _reference_height(method, peak.trace))
+    unlike = (peak.apex_unexplained or 0.0) > (_SAME if _is_doubted(peak) else _MOSTLY)
+    return _is_stray(method, peak) or (unlike and _is_slight(method, peak))
 
 
 def shows_drift(peak: PeakReport) -> bool:
