@@ -84,10 +84,21 @@ def test_like_compounds_that_elute_together_are_not_taken_for_their_impurities(p
 
 
 def test_compounds_that_nothing_tells_apart_bring_a_question_and_no_impurity(pdalive):
-    runs = [("standard", {"a": 2, "impurity": 0.04}), ("standard", {"twin": 2.6, "other": 0.04})]
+    runs = [("standard", {"a": 2, "impurity": 0.04}), ("standard", {"twin": 2, "other": 0.04})]
     sequence({"a": 0.7, "twin": 0.7, "impurity": 1.1, "other": 0.4}, ("blank", {}), *runs)
     asked = pdalive("learn", "runs", ok=False).output
     assert "--peak a=MIN" in asked and "0.700 min" in asked
+
+
+def test_without_a_blank_the_solvent_front_is_not_taken_for_a_missing_internal_standard(pdalive):
+    runs = [("standard", {"a": level, "other": 1}) for level in (1, 2, 3)]
+    sequence({"a": 0.9, "other": 0.25}, *runs)
+    header, *rows = Path("runs/samples.csv").read_text().splitlines()
+    Path("runs/samples.csv").write_text(
+        "\n".join([f"{header},b (internal standard)", *(f"{r},1" for r in rows)])
+    )
+    asked = pdalive("learn", "runs", ok=False).output
+    assert "--peak b=MIN" in asked and "no blank" in asked
 
 
 def test_a_far_larger_peak_that_all_standards_have_alike_brings_no_question(pdalive):

@@ -23,6 +23,8 @@ _NOTABLE = 0.1
 _FAINT = 0.02
 # A solvent's or the matrix's peak differs between standards by less than this fraction.
 _STEADY = 0.2
+# Methods are made for a retention factor of 1 or more, which is this many times the solvent front's time.
+_RETAINED = 2.0
 # Amounts that are proportional within this are those of one stock solution.
 _ONE_STOCK = 0.01
 
@@ -93,8 +95,10 @@ class _Sorting:
             if track not in self.following and not track.seen.in_blank
             if not any(np.ptp(known[number]) for number in self._follows[track])
         ]
+        # A steady one is the solvent's. Where a blank lacks it, it may be two like compounds of one level.
+        nobodys = {self._constant} if self._blank and not self._levels else set()
         self._strays = [
-            t for t in unclaimed if not self._follows[t] or np.ptp(t.sizes) > _STEADY * t.seen.size
+            t for t in unclaimed if self._follows[t] <= nobodys or np.ptp(t.sizes) > _STEADY * t.seen.size
         ]
         largest = self.following[0].seen.size if self.following else 0.0
         for track in (track for track in unclaimed[:5] if track.seen.size > _IMPURITY * largest):
@@ -124,15 +128,25 @@ class _Sorting:
         """Whether the largest of `free` is the only peak that the one open name can belong to."""
         first, follows = free[0], self._follows[free[0]]
         parted = first not in self.all and not self._levels
-        unproven = first.unmixed or parted or (self._constant in follows and not self._blank)
+        steady = self._constant in follows and not self._blank
+        unproven = first.unmixed or parted or steady
         impurity = _IMPURITY_UNPROVEN if unproven else _IMPURITY
         answered = [chosen[name] for name in self.names if name in chosen]
         larger = [*answered, *self._strays, *self.following, *self._beside]
         return (
             follows <= {self._own, self._constant, *settled}
+            and not (steady and self._is_front(first))
             and all(track.seen.size < impurity * first.seen.size for track in free[1:])
             and all(first.seen.size >= _NOTABLE * track.seen.size for track in larger)
         )
+
+    def _is_front(self, track: Track) -> bool:
+        """Whether it lies where the solvent front does: far ahead of all other peaks."""
+        least = _IMPURITY_UNPROVEN * track.seen.size
+        times = [
+            t.seen.apex_min for t in self.all if t.seen.size > least and not _same_place(t.seen, track.seen)
+        ]
+        return min(times, default=0.0) > _RETAINED * track.seen.apex_min
 
     def candidates(self, chosen: Mapping[str, Track]) -> list[Track]:
         """Those to ask about."""

@@ -41,6 +41,8 @@ def question(standards: Standards, open_: list[tuple[list[str], list[Track]]], r
     first, tracks = open_[0]
     if any(followed(track, [standards.amounts(first[0])]) for track in tracks):
         cause = f"the amounts do not tell which peak is {listing(asked, 'and which is')}"
+        if not standards.runs[run].blank:
+            cause += ", and the list has no blank to rule out the solvent's peaks"
     else:
         cause = (
             f"no peak follows the amounts of {listing(first)}, so check them. If they are right, it may hide "
