@@ -9,6 +9,7 @@ from pdalive.frames import Frames
 from pdalive.method.loading import parse_method
 from pdalive.pipeline import Pipeline
 from tests.quantitation.bench import METHOD, measure
+from tests.validation import crowded
 
 NM = np.arange(220.0, 320, 4)
 SPECTRA = {
@@ -189,3 +190,9 @@ def test_small_peaks_are_sought_far_from_the_analytes_only_if_all_are_wanted(all
     found = [peak.retention_min for peak in pipeline.peaks if peak.trace == "a"]
     assert found == pytest.approx(list(sizes) if all_peaks else [1.0, 1.42, 2.2], abs=0.01)
     assert pipeline.results.analytes["a"].height == pytest.approx(0.5, rel=0.1)
+
+
+@pytest.mark.parametrize(("name", "at_min"), [("native/red.D", 4.839), ("cyanation/sample_15.csv", 3.461)])
+def test_a_moved_peak_is_found_in_a_crowded_real_run(real_data, name, at_min):
+    errors = [error for error, _ in crowded.moved(crowded.Host(real_data / name), at_min)]
+    assert max(errors) < 0.02

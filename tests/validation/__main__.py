@@ -11,6 +11,7 @@ MODULES = (
     "aldehydes",
     "widths",
     "learning",
+    "crowded",
     "random_sequences",
     "papers",
     "river",
