@@ -16,7 +16,7 @@ NM = np.arange(220, 320, 4)
 BANDS_NM = {"a": 245, "b": 285, "twin": 245, "isomer": 250, "impurity": 265, "other": 305}
 
 
-def sequence(times_min, *runs):
+def sequence(times_min, *runs, sigma_s=1.2):
     """Simulated. Each run is its role and its amounts; the list gives those of standards."""
     names, time_min = [name for name in times_min if name not in ("impurity", "other")], np.arange(900) / 600
     Path("runs").mkdir()
@@ -24,7 +24,7 @@ def sequence(times_min, *runs):
     for number, (role, amounts) in enumerate(runs):
         mau = np.random.default_rng(number).normal(0, 0.03, (len(time_min), len(NM)))
         for name, amount in amounts.items():
-            profile = np.exp(-0.5 * (60 * (time_min - times_min[name]) / 1.2) ** 2)
+            profile = np.exp(-0.5 * (60 * (time_min - times_min[name]) / sigma_s) ** 2)
             mau += 100 * amount * np.outer(profile, np.exp(-0.5 * ((NM - BANDS_NM[name]) / 18) ** 2))
         rows = "\n".join(
             f"{t:.5f}," + ",".join(f"{v:.3f}" for v in row) for t, row in zip(time_min, mau, strict=True)
@@ -99,6 +99,14 @@ def test_without_a_blank_the_solvent_front_is_not_taken_for_a_missing_internal_s
     )
     asked = pdalive("learn", "runs", ok=False).output
     assert "--peak b=MIN" in asked and "no blank" in asked
+
+
+def test_the_window_of_a_named_peak_leaves_out_a_larger_one_of_its_spectrum(pdalive):
+    runs = [("standard", {"a": 1, "twin": 4}), ("sample", {"a": 0.5, "twin": 4})]
+    sequence({"a": 1.3, "twin": 1.324}, *runs, sigma_s=0.2)
+    listed = Path("runs/samples.csv")
+    listed.write_text("\n".join(line.rpartition(",")[0] for line in listed.read_text().splitlines()))
+    assert last(pdalive, "--peak", "a=1.3") == pytest.approx({"a": 0.5}, rel=0.01)
 
 
 def test_a_far_larger_peak_that_all_standards_have_alike_brings_no_question(pdalive):

@@ -129,6 +129,12 @@ def test_a_low_leak_in_the_window_leaves_the_doubt_to_the_calibration(amount, do
     assert doubted or found.hidden > 0
 
 
+def test_of_two_peaks_in_the_window_a_larger_doubtful_one_gives_way_to_a_far_better_spectrum():
+    text = TEXT.replace("retention_min = 1.0,", "retention_min = 1.0, tolerance_min = 0.2,")
+    found = results(("a", 1.0, 0.3), ("like a", 1.17, 2), text=text)["a"]
+    assert found.height == pytest.approx(30, rel=0.02) and "several_peaks" in found.flags
+
+
 def test_a_clear_peak_in_the_window_is_not_given_up_for_a_larger_one():
     assert times(results(("a", 1.0, 0.015), ("a", 1.2, 1))) == [1.0, None]
 
@@ -196,3 +202,12 @@ def test_small_peaks_are_sought_far_from_the_analytes_only_if_all_are_wanted(all
 def test_a_moved_peak_is_found_in_a_crowded_real_run(real_data, name, at_min):
     errors = [error for error, _ in crowded.moved(crowded.Host(real_data / name), at_min)]
     assert max(errors) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "at_min"), [("cyanation/sample_40.csv", 3.379), ("../cases/peaks/wine.csv", 1.102)]
+)
+def test_a_starter_method_keeps_to_its_peak_beside_larger_ones(pdalive, real_data, name, at_min):
+    pdalive("starter", real_data / name, "--peak", f"a={at_min}", "--out", "m.toml")
+    (found,) = pdalive.json("process", real_data / name, "--method", "m.toml")
+    assert found["results"]["a"]["retention_min"] == pytest.approx(at_min, abs=0.02)

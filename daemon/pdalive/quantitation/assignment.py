@@ -24,6 +24,7 @@ from pdalive.quantitation.identifying import (
     is_close,
     is_stranger,
     is_unsure,
+    likeliest_first,
     shows_drift,
     within_reach,
 )
@@ -166,12 +167,13 @@ class Assignment:
         return Results(analytes, pairs)
 
     def _real(self, analyte: Analyte) -> list[PeakReport]:
-        """The peaks of its window that can be it, the largest first."""
+        """The peaks of its window that can be it, the likeliest first."""
         real = (peak for peak in self._held[analyte.name] if _size(analyte, peak))
-        return sorted(real, key=lambda peak: -_size(analyte, peak))
+        by_size = sorted(real, key=lambda peak: -_size(analyte, peak))
+        return likeliest_first(self._method, by_size) if analyte.name in self._groups else by_size
 
     def _convincing(self, analyte: Analyte) -> list[PeakReport]:
-        """The largest peak of its window, unless that is both small and unlike the analyte."""
+        """The likeliest peak of its window, unless that is both small and unlike the analyte."""
         tested = analyte.name in self._groups
         return [peak for peak in self._real(analyte)[:1] if not (tested and is_unsure(self._method, peak))]
 

@@ -26,6 +26,8 @@ _BESIDE = 6
 _LIKE, _SAME = 0.15, 0.03
 # An exact match leaves no more unexplained than this many times the method's `spectrum_error`.
 _ERRORS = 2.0
+# So many times less unexplained is far better.
+_BETTER = 4.0
 # With more than this unexplained it is mostly something else, or at its apex only a bump on a tail.
 _MOSTLY = 0.5
 _SPECTRAL = (Flag.UNKNOWN_INTERFERENT, Flag.SPECTRUM_SHIFTED)
@@ -112,6 +114,15 @@ def is_stranger(analyte: Analyte, peak: PeakReport) -> bool:
     """Mostly another compound, and clear of the analyte's time, so that this hardly lies under it."""
     apart = not peak.start_min <= analyte.retention_min <= peak.end_min
     return apart and Flag.UNKNOWN_INTERFERENT in peak.flags and mismatch(peak) > _MOSTLY
+
+
+def likeliest_first(method: CompiledMethod, by_size: list[PeakReport]) -> list[PeakReport]:
+    """Of one window's peaks. The largest, if it is doubtful, gives way to one with a far better spectrum."""
+    if not by_size or not _is_doubted(by_size[0]):
+        return by_size
+    better = (p for p in by_size if is_candidate(method, p) and _BETTER * mismatch(p) < mismatch(by_size[0]))
+    first = next(better, by_size[0])
+    return [first, *(peak for peak in by_size if peak is not first)]
 
 
 def _is_stray(method: CompiledMethod, peak: PeakReport) -> bool:

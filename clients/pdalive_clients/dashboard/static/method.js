@@ -28,7 +28,7 @@ function plotOf(label, traces, layout, then) {
 }
 
 async function questionCard(session, context) {
-  const { analyte, run, candidates_min } = session.look.report.question;
+  const { analyte, run, candidates_min, message } = session.look.report.question;
   const { time_min, mau } = await context.get(`${pathOf(run)}/wavelength`);
   const answer = (start_min) => session.post("sequence", { kind: "peak", analyte, start_min });
   const nearest = (at) => candidates_min.toSorted((a, b) => Math.abs(a - at) - Math.abs(b - at))[0] ?? at;
@@ -54,6 +54,7 @@ async function questionCard(session, context) {
     el("p", {}, "The amounts in the standards do not tell. Click its peak."),
     el("div", { class: "row" }, candidates_min.map(button)),
     plotOf("A standard", traces, { xaxis: axis("Time (min)"), yaxis: axis("mAU") }, clickable),
+    el("details", {}, el("summary", {}, "Why it asks"), el("p", {}, message)),
   );
 }
 

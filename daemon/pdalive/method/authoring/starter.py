@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -67,6 +67,7 @@ def starter_method(
     files = {name: relative(folder / file, path.parent) for name, file in names.items()}
     analytes = [compound for compound in survey.compounds if compound.named]
     traces = {c.name: proposal.measured_on[c.same_as or c.name] for c in analytes}
+    twins = {c.name: traces[c.same_as] for c in survey.compounds if c.same_as and c.same_as in traces}
     warnings = (*survey.warnings, *proposal.warnings)
     heading = f'A starter method, made from "{run.name}". Check it on a standard before you report numbers.'
     parts = [
@@ -74,7 +75,7 @@ def starter_method(
         *_references(survey, kept, files),
         read_table(source),
         *proposal.tables,
-        *(analyte_table(compound, analytes, traces) for compound in analytes),
+        *(analyte_table(compound, survey.compounds, twins | traces) for compound in analytes),
         _pairs(analytes),
     ]
     written = {folder / file: content for file, content in contents.items()}
@@ -104,10 +105,11 @@ def _references(survey: Survey, source: dict[str, object], files: Mapping[str, s
     return parts
 
 
-def analyte_table(compound: Compound, analytes: list[Compound], traces: Mapping[str, str]) -> str:
+def analyte_table(compound: Compound, peaks: Sequence[Compound], traces: Mapping[str, str]) -> str:
+    """`traces` has the trace of each peak that has one."""
     trace = traces[compound.name]
-    gaps_min = [abs(c.apex_min - compound.apex_min) for c in analytes if traces[c.name] == trace]
-    # Two analytes on one trace must not both claim a peak.
+    gaps_min = [abs(c.apex_min - compound.apex_min) for c in peaks if traces.get(c.name) == trace]
+    # It must not claim another peak of its trace.
     room_min = min((0.45 * gap for gap in gaps_min if gap), default=math.inf)
     tolerance_min = min(max(0.03 * compound.apex_min, compound.width_s / 60), room_min)
     keys = {

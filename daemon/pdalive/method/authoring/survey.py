@@ -153,9 +153,11 @@ def _resolved(
     resolved = resolve_window(run, (start_min, end_min), count, None, range_nm, unimodal=one_each)
     parts = resolved.components
     if one_each:
-        times = [peaks_min.get(compound.name, compound.apex_min) for compound in found]
+        # The resolved apexes need not be the maxima, so unnamed ones must not push a name off its time.
+        named = [compound for compound in found if compound.named]
+        times = [peaks_min[compound.name] for compound in named]
         apart = np.square(np.subtract.outer(times, [part.apex_min for part in parts]))
-        owners = dict(zip(linear_sum_assignment(apart)[1].tolist(), found, strict=True))
+        owners = dict(zip(linear_sum_assignment(apart)[1].tolist(), named, strict=True))
         found = [
             replace(
                 owners.get(number) or replace(found[0], name=_unknown(part.apex_min), named=False),

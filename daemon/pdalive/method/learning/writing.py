@@ -43,7 +43,7 @@ def write(
         keys: dict[str, object] = {
             "trace": traces[choice.best],
             "retention_min": round(analyte.retention_min, 3),
-            "tolerance_min": _tolerance_min(choice, plan),
+            "tolerance_min": _tolerance_min(choice, plan, identified),
         }
         if analyte.name != internal:
             keys |= {"unit": listed.units[analyte.name], **choice.calibration}
@@ -107,7 +107,7 @@ def _suffix(tried: Tried) -> str:
     return "uv" if tried.design.kind == "wavelength" else tried.design.kind
 
 
-def _tolerance_min(choice: Choice, plan: Plan) -> float:
+def _tolerance_min(choice: Choice, plan: Plan, identified: Identified) -> float:
     analyte = choice.analyte
     width_min = analyte.width_s / 60
     # What moves one analyte moves them all, also one that a single standard holds.
@@ -119,6 +119,14 @@ def _tolerance_min(choice: Choice, plan: Plan) -> float:
         wanted = min(
             wanted, room if other.owner is choice.owner else max(room, width_min, 2 * analyte.spread_min)
         )
+    # The largest peak of a window is taken, so a larger one that its standard holds must stay outside.
+    track = identified.tracks[analyte.name]
+    known = {found for each in plan.choices for found in each.analyte.found.values()}
+    for larger in (
+        c for c in identified.components[track.run] if c.size > track.seen.size and c not in known
+    ):
+        room = 0.45 * abs(larger.apex_min - track.seen.apex_min)
+        wanted = min(wanted, max(room, width_min, 2 * analyte.spread_min))
     return float(f"{wanted:.2g}")
 
 
