@@ -146,5 +146,7 @@ def _deaths_explained() -> Iterator[None]:
 
 def _prepare_worker() -> None:
     gc.freeze()  # what has been imported is no garbage, and need not be searched again and again
+    if hasattr(os, "nice"):
+        os.nice(3)  # the process that hands out the work goes first, or all would wait for it
     # The process that started this one handles interrupts.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -90,7 +90,8 @@ def _zigzag(numbers: NDArray[Any]) -> NDArray[Any]:
 
 
 def _unzigzag(numbers: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(((numbers >> 1) & np.iinfo(numbers.dtype).max) ^ -(numbers & 1))
+    halves = (numbers.view(f"<u{numbers.itemsize}") >> 1).view(numbers.dtype)
+    return np.asarray(halves ^ -(numbers & 1))
 
 
 def _planes(numbers: NDArray[Any]) -> list[bytes]:

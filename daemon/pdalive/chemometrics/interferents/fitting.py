@@ -74,11 +74,15 @@ class PeakFit:
 
 def without_line(time_s: Array, values: Array) -> Array:
     """What a least-squares line leaves, along the last axis."""
-    ramp = time_s - time_s.mean()
-    left: Array = (
-        values - values.mean(axis=-1, keepdims=True) - (values @ ramp)[..., None] * ramp / (ramp @ ramp)
-    )
+    lines = _lines(time_s)
+    left: Array = values - values @ lines.T @ lines
     return left
+
+
+def _lines(time_s: Array) -> Array:
+    """Shape (2, points): a level and a ramp, orthonormal."""
+    ramp = time_s - time_s.sum() / len(time_s)
+    return np.array([np.full(len(ramp), len(ramp) ** -0.5), ramp / np.sqrt(ramp @ ramp)])
 
 
 def fit_peaks(
@@ -110,8 +114,7 @@ class _Problem:
         self, time_s: Array, trace: Array, expected: Sequence[Expected], drift_s: float, profiles: Array
     ) -> None:
         self._time_s, self._expected, self._drift_s = time_s, expected, drift_s
-        ramp = time_s - time_s.mean()
-        self._lines = np.array([np.full(len(ramp), len(ramp) ** -0.5), ramp / np.sqrt(ramp @ ramp)])
+        self._lines = _lines(time_s)
         self._data, self._profiles = without_line(time_s, trace), without_line(time_s, profiles)
         self._width_s = min(peak.template.width_s for peak in expected)
         self._measured = len(expected[0].template.rows) == 1

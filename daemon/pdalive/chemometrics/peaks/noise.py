@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections import deque
 
 import numpy as np
 
@@ -37,7 +38,9 @@ class Noise:
         self.blocks = 0
         self._first = 0
         self._known: list[float] = []
-        self._recent: list[list[float]] = []
+        # Of the last blocks: the RMS, that of the quietest half, the calmest and the mean jitter, and the floor.
+        self._recent = [deque[float](maxlen=_REMEMBERED) for _ in range(5)]
+        self._shown = deque[float](maxlen=3)
 
     def extend(self, points: Points) -> None:
         """Takes in the new whole blocks; of a run that is shorter than one, all there is."""
@@ -63,7 +66,10 @@ class Noise:
         for block in np.array(
             [_rms(denoised), quietest, calmest, sums[:, -1] / (size - _ORDER), floor]
         ).T.tolist():
-            self._recent = [*self._recent[1 - _REMEMBERED :], block]
+            for recent, value in zip(self._recent, block, strict=True):
+                recent.append(value)
+            rms, _, calm, own, _ = block
+            self._shown.append(rms if rms < _MOST_PER_JITTER * own else min(calm, own))
             self._known.append(self._estimate())
         self.blocks += count
 
@@ -76,16 +82,13 @@ class Noise:
         self._known, self._first = self._known[count:], self._first + count
 
     def _estimate(self) -> float:
-        rms, quietest, calmest, jitters, floors = zip(*self._recent, strict=True)
+        rms, quietest, calmest, jitters, floors = self._recent
         jitter, ordered = min(_low(sorted(calmest)) / _CALMEST, max(jitters)), sorted(rms)
         usual = _low(ordered[: bisect_right(ordered, _SURELY_PEAK * jitter) or 1]) / _QUANTILE_OF_RMS
         noise = min(usual, _MOST_PER_JITTER * jitter, _OVER_QUIETEST * min(quietest))
         # The quantile is slow to see noise grow. The last blocks show it at once, if they look like noise.
-        grown = min(
-            each if each < _MOST_PER_JITTER * own else min(calm, own)
-            for each, _, calm, own, _ in self._recent[-3:]
-        )
-        return float(max(noise, grown if grown > 2 * noise and len(rms) > 3 else 0.0, *floors))
+        grown = min(self._shown)
+        return float(max(noise, grown if grown > 2 * noise and len(rms) > 3 else 0.0, max(floors)))
 
 
 def _low(ordered: list[float]) -> float:

@@ -49,7 +49,9 @@ def candidate_ranges(standards: Standards, analytes: list[Compound]) -> list[Spa
     for analyte in analytes:
         run = max(analyte.found, key=lambda n: analyte.found[n].size)
         peaks.append(standards.runs[run].frames[standards.runs[run].rows(*analyte.found[run].span_min)])
-    limits = (LINEAR_LIMIT_MAU, (LINEAR_LIMIT_MAU + STRAIGHT_MAU) / 2, STRAIGHT_MAU)
+    top_mau = max(float(peak.mau.max()) for peak in peaks)
+    lower = ((LINEAR_LIMIT_MAU + STRAIGHT_MAU) / 2, STRAIGHT_MAU)
+    limits = [LINEAR_LIMIT_MAU, *(limit for limit in lower if limit < top_mau)]
     return list(dict.fromkeys(sound_range(recording, peaks, limit) for limit in limits))
 
 

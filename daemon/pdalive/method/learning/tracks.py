@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from statistics import median
 
 import numpy as np
 
@@ -137,16 +138,18 @@ def misfit(sizes: Array, amounts: Array) -> float:
     """How far `sizes` are from a multiple of `amounts`, as an RMS fraction."""
     held = amounts > 0
     # The higher standards set the slope, because the lowest may be lost in the noise.
-    high = amounts >= np.median(amounts[held])
-    expected = amounts * float(np.median(sizes[high] / amounts[high]))
+    high = amounts >= median(amounts[held].tolist())
+    expected = amounts * median((sizes[high] / amounts[high]).tolist())
     if expected.max() <= 0:
         return np.inf
     # The floors leave room for a peak too small to be found, and for carry-over.
     errors = np.abs(sizes - expected) / (expected + np.where(held, 0.05, 0.3) * expected.max())
     # Among four or more, one bad standard is the calibration's to point out.
     present = np.sort(errors[held])[: -1 if held.sum() > 3 else None]
-    absent = float(np.median(errors[~held])) if not held.all() else 0.0
-    return float(np.hypot(np.sqrt(np.mean(present**2)), max(absent, errors[~held].max(initial=0) / 4)))
+    absent = median(errors[~held].tolist()) if not held.all() else 0.0
+    return float(
+        np.hypot(np.sqrt(present @ present / len(present)), max(absent, errors[~held].max(initial=0) / 4))
+    )
 
 
 def followed(track: Track, patterns: Sequence[Array]) -> set[int]:
