@@ -111,6 +111,5 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # A Windows pipe's code page lacks most letters that a sample's name can hold.
             stream.reconfigure(errors="backslashreplace")
-    gc.set_threshold(50_000)  # imports alone make so many objects, and none is garbage
     atexit.register(gc.freeze)  # so that Python does not search all its objects for garbage as it ends
     cli(prog_name="pdalive")

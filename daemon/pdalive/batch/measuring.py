@@ -9,7 +9,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -146,7 +146,7 @@ def _deaths_explained() -> Iterator[None]:
 
 def _prepare_worker() -> None:
     gc.freeze()  # what has been imported is no garbage, and need not be searched again and again
-    if hasattr(os, "nice"):
+    with suppress(AttributeError, OSError):
         os.nice(3)  # the process that hands out the work goes first, or all would wait for it
     # The process that started this one handles interrupts.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

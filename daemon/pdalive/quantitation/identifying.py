@@ -1,4 +1,4 @@
-"""Peaks outside their analytes' windows, identified by spectrum. docs/peaks.md gives the rules."""
+"""What a peak's spectrum says of whether it is an analyte's. docs/peaks.md gives the rules."""
 
 from collections.abc import Sequence
 

@@ -36,16 +36,13 @@ def _under_baseline(view: View, apex: int, width: int, least: float, widened: bo
     # The baselines of peaks that were taken out are straight only because they were drawn so.
     scatter[view.points.taken[first + reach - view.points.first :][: len(scatter)] > 0] = np.inf
     bottom, away = at - reach, reach * _AWAY
-    before, after = np.maximum(bottom - away, 0), np.minimum(bottom + away, len(mean) - 1)
-    # Rows are stretches before it, and columns stretches after it.
-    back, ahead = (bottom - before)[:, None] / 2, (after - bottom) / 2
-    level, lean, rough = mean[before, None], slope[before, None], scatter[before, None]
-    tilts = (mean[after] - level) / 2 / (back + ahead)
+    before, after = np.maximum(bottom - away, 0)[:, None], np.minimum(bottom + away, len(mean) - 1)
+    tilts = (mean[after] - mean[before]) / (after - before)
     errors = np.maximum(
-        rough + np.abs(lean - tilts) * back, scatter[after] + np.abs(slope[after] - tilts) * ahead
+        *(scatter[s] + np.abs((slope[s] - tilts) * (s - bottom)) / 2 for s in (before, after))
     )
     # Later peaks may hide all baseline that has come so far, so a very straight stretch before it will do.
-    tilts[:, -1:], errors[:, -1:] = lean, rough * back * (6 / reach)
+    tilts[:, -1:], errors[:, -1:] = slope[before], 3 * scatter[before] * (bottom - before) / reach
     best = int(errors.argmin())
     tilt, start = tilts.item(best), before.item(best // len(away))
     depth = mean.item(start) + tilt * (bottom - start) - trace.item(at)
@@ -56,13 +53,13 @@ def _under_baseline(view: View, apex: int, width: int, least: float, widened: bo
         return None
     line = mean.item(start) + tilt * (np.arange(len(trace)) - reach - start)
     deep = (line - trace > depth / 2).tobytes()
-    if (end := deep.find(0, at)) < 0:
+    if (back := deep.find(0, at)) < 0:
         return None
     # Its own round bottom must not count as level, so a wider dip is judged by longer stretches.
-    if (own := end - deep.rfind(0, 0, at) - 1) > 1.2 * width and not widened:
+    if (own := back - deep.rfind(0, 0, at) - 1) > 1.2 * width and not widened:
         return _under_baseline(view, apex, own, least, widened=True)
-    flat = scatter + np.abs(slope - tilt) * (reach / 2) < _LEVEL * depth
-    if (flat & (line[reach:-reach] - mean > depth / 2)).any():
+    level = scatter + np.abs(slope - tilt) * reach / 2 < _LEVEL * depth
+    if (level & (line[reach:-reach] - mean > depth / 2)).any():
         return None
     dip = outline_of((line - trace).tolist(), at, Top(apex, width / 2), tilt, view.noise)
     return dip._replace(height=-dip.height)

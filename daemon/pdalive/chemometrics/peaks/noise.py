@@ -38,9 +38,9 @@ class Noise:
         self.blocks = 0
         self._first = 0
         self._known: list[float] = []
-        # Of the last blocks: the RMS, that of the quietest half, the calmest and the mean jitter, and the floor.
+        # Of the last blocks: the RMS, the quietest half's, the calmest and the mean jitter, and the floor.
         self._recent = [deque[float](maxlen=_REMEMBERED) for _ in range(5)]
-        self._shown = deque[float](maxlen=3)
+        self._shown = deque[float](maxlen=3)  # the noise that each of the last three shows by itself
 
     def extend(self, points: Points) -> None:
         """Takes in the new whole blocks; of a run that is shorter than one, all there is."""

@@ -60,8 +60,8 @@ def choose(
         worst = min(analytes, key=lambda each: each.spectrum.min() / np.abs(each.spectrum).max())
         raise SettingsError(
             f'{standards.source}: the spectrum of "{worst.name}" at {worst.retention_min:.3f} min is mostly '
-            "negative, so that is rather a disturbance of the baseline. Check its time, and list a blank that "
-            "has the same gradient and none of the analytes."
+            "negative, so that is rather a disturbance of the baseline. Check its time, and list a blank "
+            "with the same gradient and none of the analytes."
         )
     errors = [bench.sbc_error() for bench in benches]
     bench = next(
