@@ -60,6 +60,7 @@ def test_dilutions_of_one_stock_bring_a_question_and_no_guess(pdalive):
     sequence({"a": 0.6, "b": 0.9}, *runs, ("sample", {"a": 1.5, "b": 2.5}))
     asked = pdalive("learn", "runs", ok=False).output
     assert "--peak" in asked and "0.60" in asked and "0.90" in asked and "\\n" not in asked
+    assert "blank" not in asked
     assert last(pdalive, "--peak", "a=0.6", "--peak", "b=0.9") == pytest.approx(
         {"a": 1.5, "b": 2.5}, rel=0.01
     )

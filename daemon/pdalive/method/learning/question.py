@@ -41,7 +41,7 @@ def question(standards: Standards, open_: list[tuple[list[str], list[Track]]], r
     first, tracks = open_[0]
     if any(followed(track, [standards.amounts(first[0])]) for track in tracks):
         cause = f"the amounts do not tell which peak is {listing(asked, 'and which is')}"
-        if not standards.runs[run].blank:
+        if not standards.runs[run].blank and len(set(standards.amounts(first[0]))) == 1:
             cause += ", and the list has no blank to rule out the solvent's peaks"
     else:
         cause = (
