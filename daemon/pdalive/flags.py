@@ -58,6 +58,9 @@ class Flag(StrEnum):
     SUITABILITY_FAILED = "suitability_failed", "system suitability failed", True
 
 
+SPECTRAL = frozenset({Flag.UNKNOWN_INTERFERENT, Flag.SPECTRUM_SHIFTED})
+"""The doubts that the test of a peak's spectra raises."""
+
 _KNOWN = {flag.value: flag for flag in Flag}
 
 

@@ -10,9 +10,9 @@ from scipy import signal
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d, percentile_filter, uniform_filter1d
 
-from pdalive.flags import is_doubt
 from pdalive.formats import read_run
 from pdalive_clients.cli import cli
+from tests.validation.doubts import has_doubt
 
 HOSTS = (
     "native/red.D",
@@ -63,7 +63,7 @@ def outcome(result, amount, scale):
     """The error as a fraction of `scale`, and whether there is a doubt. A refusal counts as doubted."""
     if result is None:
         return 1.0, True
-    doubted = any(is_doubt(flag) and flag != "outside_calibrated_range" for flag in result["flags"])
+    doubted = has_doubt(result["flags"])
     return abs((result["concentration"] or 0) - amount) / scale, doubted
 
 

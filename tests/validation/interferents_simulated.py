@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdalive.flags import is_doubt
 from pdalive.frames import Frames
 from pdalive.method import parse_method
 from tests.validation.assay import Assay
+from tests.validation.doubts import has_doubt
 
 NM, TIME_S = np.arange(220.0, 340, 4), np.arange(0, 100, 0.2)
 AT_S, SIGMA_S = 50.0, 1.5
@@ -77,5 +77,5 @@ def cases(repeats, seed=0):
                 abs((found.concentration or 0) / amount - 1),
                 "interferent_corrected" in found.flags,
                 found.low is not None and found.low <= amount <= found.high,
-                any(is_doubt(flag) and flag != "outside_calibrated_range" for flag in found.flags),
+                has_doubt(found.flags),
             )

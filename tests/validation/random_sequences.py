@@ -11,8 +11,8 @@ from click.testing import CliRunner
 from scipy.signal import lfilter
 from scipy.stats import exponnorm
 
-from pdalive.flags import is_doubt
 from pdalive_clients.cli import cli
+from tests.validation.doubts import has_doubt
 
 LOWEST = 0.2
 
@@ -132,7 +132,7 @@ def outcomes(seed):
     return bool(asked), [
         Outcome(
             abs((result["concentration"] or 0) - amount) / max(amount, LOWEST),
-            any(is_doubt(flag) and flag != "outside_calibrated_range" for flag in result["flags"]),
+            has_doubt(result["flags"]),
         )
         for run in map(json.loads, done.stdout.splitlines())
         for number, amount in enumerate(truth.get(run["name"], ()))

@@ -102,11 +102,7 @@ class Assignment:
             self._late[analyte.name] = max(size, self._late.get(analyte.name, 0.0))
             return False
         self._held[analyte.name].append(peak)
-        if (
-            size
-            and peak.snr >= QUANTIFIABLE_SNR
-            and not (analyte.name in self._groups and is_unsure(self._method, peak))
-        ):
+        if size and peak.snr >= QUANTIFIABLE_SNR and self._is_sure(analyte, peak):
             # Ruling out a peak of any width takes minutes, so wait only for those like this one.
             width_min = (peak.width_s or self._method.denoise.peak_width_s) / 60
             self._closes_min.setdefault(
@@ -174,8 +170,10 @@ class Assignment:
 
     def _convincing(self, analyte: Analyte) -> list[PeakReport]:
         """The likeliest peak of its window, unless that is both small and unlike the analyte."""
-        tested = analyte.name in self._groups
-        return [peak for peak in self._real(analyte)[:1] if not (tested and is_unsure(self._method, peak))]
+        return [peak for peak in self._real(analyte)[:1] if self._is_sure(analyte, peak)]
+
+    def _is_sure(self, analyte: Analyte, peak: PeakReport) -> bool:
+        return not (analyte.name in self._groups and is_unsure(self._method, peak))
 
     def _identify(self, analyte: Analyte, span_min: tuple[float, float]) -> list[PeakReport]:
         """Decides the analyte, if no later peak can change that. Gives the candidates that it lets go."""

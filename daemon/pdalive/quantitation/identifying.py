@@ -6,7 +6,7 @@ import numpy as np
 
 from pdalive.chemometrics.peaks.points import Lowest
 from pdalive.compiled import Analyte, CompiledMethod, Trace
-from pdalive.flags import Flag
+from pdalive.flags import SPECTRAL, Flag
 from pdalive.frames import Array
 from pdalive.reports import QUANTIFIABLE_SNR, PeakReport
 
@@ -30,7 +30,6 @@ _ERRORS = 2.0
 _BETTER = 4.0
 # With more than this unexplained it is mostly something else, or at its apex only a bump on a tail.
 _MOSTLY = 0.5
-_SPECTRAL = (Flag.UNKNOWN_INTERFERENT, Flag.SPECTRUM_SHIFTED)
 
 
 def has_spectrum(method: CompiledMethod, analyte: Analyte) -> bool:
@@ -77,7 +76,7 @@ def _is_slight(method: CompiledMethod, peak: PeakReport) -> bool:
 
 
 def _is_doubted(peak: PeakReport) -> bool:
-    return any(flag in _SPECTRAL for flag in peak.flags)
+    return any(flag in SPECTRAL for flag in peak.flags)
 
 
 def hides(method: CompiledMethod, peak: PeakReport) -> bool:
@@ -91,17 +90,17 @@ def absence_doubts(method: CompiledMethod, peak: PeakReport) -> list[str]:
     if Flag.LEAK in peak.flags:
         idle.add(Flag.BASELINE_UNCERTAIN)  # how a leak was integrated changes no result
     if hides(method, peak):
-        idle |= {Flag.BASELINE_UNCERTAIN, *_SPECTRAL}
+        idle |= {Flag.BASELINE_UNCERTAIN, *SPECTRAL}
     return [flag for flag in peak.flags if flag not in idle]
 
 
-def mismatch(peak: PeakReport) -> float:
+def _mismatch(peak: PeakReport) -> float:
     # An interferent at its foot makes its area doubtful, but does not make it another compound.
     return min((each for each in (peak.unexplained, peak.apex_unexplained) if each is not None), default=1.0)
 
 
 def is_candidate(method: CompiledMethod, peak: PeakReport) -> bool:
-    like = mismatch(peak) < _LIKE and Flag.LEAK not in peak.flags
+    like = _mismatch(peak) < _LIKE and Flag.LEAK not in peak.flags
     return like and is_large(method, peak.trace, peak.height, peak.snr)
 
 
@@ -113,14 +112,16 @@ def is_close(analyte: Analyte, peak: PeakReport) -> bool:
 def is_stranger(analyte: Analyte, peak: PeakReport) -> bool:
     """Mostly another compound, and clear of the analyte's time, so that this hardly lies under it."""
     apart = not peak.start_min <= analyte.retention_min <= peak.end_min
-    return apart and Flag.UNKNOWN_INTERFERENT in peak.flags and mismatch(peak) > _MOSTLY
+    return apart and Flag.UNKNOWN_INTERFERENT in peak.flags and _mismatch(peak) > _MOSTLY
 
 
 def likeliest_first(method: CompiledMethod, by_size: list[PeakReport]) -> list[PeakReport]:
     """Of one window's peaks. The largest, if it is doubtful, gives way to one with a far better spectrum."""
     if not by_size or not _is_doubted(by_size[0]):
         return by_size
-    better = (p for p in by_size if is_candidate(method, p) and _BETTER * mismatch(p) < mismatch(by_size[0]))
+    better = (
+        p for p in by_size if is_candidate(method, p) and _BETTER * _mismatch(p) < _mismatch(by_size[0])
+    )
     first = next(better, by_size[0])
     return [first, *(peak for peak in by_size if peak is not first)]
 
@@ -137,7 +138,7 @@ def is_unsure(method: CompiledMethod, peak: PeakReport) -> bool:
 
 def shows_drift(peak: PeakReport) -> bool:
     """Whether the peak in an analyte's window is surely that analyte, so that it tells how the run went."""
-    return peak.snr >= QUANTIFIABLE_SNR and (peak.unexplained is None or mismatch(peak) < _LIKE)
+    return peak.snr >= QUANTIFIABLE_SNR and (peak.unexplained is None or _mismatch(peak) < _LIKE)
 
 
 def in_order(
@@ -155,7 +156,7 @@ def in_order(
     sure, count = [peak for peak in in_windows if not is_unsure(method, peak)], len(group)
     exact = _ERRORS * method.purity.settings.spectrum_error
     # Beside enough exact matches, the others are only like the analyte.
-    matches = [peak for peak in candidates if mismatch(peak) <= exact]
+    matches = [peak for peak in candidates if _mismatch(peak) <= exact]
     peaks = [*sure, *(matches if len(sure) + len(matches) >= count else candidates)]
     peaks.sort(key=lambda peak: -peak.area)
     if len(peaks) < count or any(peak.area > RIVAL * peaks[count - 1].area for peak in peaks[count:]):

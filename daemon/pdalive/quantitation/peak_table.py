@@ -12,7 +12,7 @@ from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.purity.checker import PurityChecker, Verdict
 from pdalive.chemometrics.rider.live import RiderFinder
 from pdalive.compiled import CompiledMethod, Trace
-from pdalive.flags import Flag
+from pdalive.flags import SPECTRAL, Flag
 from pdalive.frames import Array, Frames, Samples
 from pdalive.quantitation.assignment import Assignment, placed
 from pdalive.quantitation.calibration import Calibration
@@ -27,7 +27,6 @@ from pdalive.reports import PeakReport, Results
 # A look is taken in steps, spread over this many peak widths, so that no frame waits for all the traces.
 _LOOK_EVERY = 0.25
 _ALARMING_SNR, _ALARMING_SHARE = 10, 0.05
-_ALARMS = ("unknown_interferent", "spectrum_shifted")
 
 
 class PeakTable:
@@ -194,7 +193,7 @@ class PeakTable:
         flags = [flag for flag, holds in marks.items() if holds]
         flags += self._checks.flags(column, peak.start_min, peak.end_min)
         verdict = self._verdict(column, peak)
-        if any(flag in _ALARMS for flag in verdict.flags):
+        if any(flag in SPECTRAL for flag in verdict.flags):
             self._doubts[trace.name, number] = verdict.message
         under = np.interp([peak.start_min, peak.end_min], peak.baseline_min, peak.baseline).tolist()
         return PeakReport(
@@ -251,7 +250,7 @@ class PeakTable:
         """Every doubtful peak is flagged, but only one that somebody may report is worth an alarm."""
         message = self._doubts.pop((peak.trace, peak.number), None)
         if message and matters and (peak.analyte or peak.snr >= _ALARMING_SNR):
-            if (code := next((flag for flag in peak.flags if flag in _ALARMS), None)) is None:
+            if (code := next((flag for flag in peak.flags if flag in SPECTRAL), None)) is None:
                 return  # it has been corrected, or confirmed
             notice = Notice(code, f"{peak.analyte}: {message}" if peak.analyte else message)
             self._peak_notices.append(notice)

@@ -1,7 +1,7 @@
 """Whether a fit of peak shapes replaces the integrator's result. docs/interferents.md gives the rules."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from pdalive.chemometrics.interferents.correction import Correction, Stretch, correct
 from pdalive.chemometrics.interferents.describing import describe
-from pdalive.flags import Flag
+from pdalive.flags import SPECTRAL, Flag
 from pdalive.profiles import Interferent, Shape, Split
 from pdalive.quantitation.cluster import Cluster, Member
 from pdalive.quantitation.interferents import interferents_under
@@ -28,7 +28,6 @@ _MOST_INTERFERENTS = 2
 # The shapes are taken again if the area that they were taken for is this far off.
 _SAME_LOAD = 0.15
 _UNFIT = {Flag.DETECTOR_SATURATED, Flag.TRUNCATED, Flag.TIME_GAP, Flag.OUTSIDE_RUN, Flag.MANUAL}
-_SPECTRAL = {Flag.UNKNOWN_INTERFERENT, Flag.SPECTRUM_SHIFTED}
 # What the integrator could not settle, and a fit has.
 _SETTLED = {Flag.NOT_DETECTED, Flag.BASELINE_UNCERTAIN, Flag.LEAK}
 _CONFIRMED = {Flag.UNKNOWN_INTERFERENT, Flag.BASELINE_UNCERTAIN}
@@ -107,7 +106,7 @@ def _judged(
         exact = error < _EXACT * area and _in_window(
             cluster, cluster.members[index], correction.fit.apexes_s[row]
         )
-        doubted = bool(_SPECTRAL & set(before.flags))
+        doubted = bool(SPECTRAL & set(before.flags))
         moved = change > max(tolerance * area, 2 * correction.fit.errors[row])
         # A large interferent with nearly the analyte's profile leaves the area open, without moving the fit.
         # The test of the spectra can miss it beside a far larger compound that the trace removes.
@@ -120,7 +119,7 @@ def _judged(
                 found = yield from describe(stretch, correction, cluster.removed(), cluster.width_s)
             under = interferents_under(cluster, stretch, found, correction.fit.peaks[row])
         if exact and 0 < len(under) <= _MOST_INTERFERENTS and any(cluster.shapes):
-            after = _replaced(cluster, fit, index, before, _SPECTRAL)
+            after = _replaced(cluster, fit, index, before, SPECTRAL)
             results[index] = flagged(replace(after, interferents=under), Flag.INTERFERENT_CORRECTED)
             continue
         if exact and not under and any(cluster.shapes) and change + 2 * error < tolerance * area:
@@ -143,7 +142,7 @@ def _judged(
     return results
 
 
-def _replaced(cluster: Cluster, fit: _Fit, index: int, before: Result, settled: set[Flag]) -> Result:
+def _replaced(cluster: Cluster, fit: _Fit, index: int, before: Result, settled: Set[Flag]) -> Result:
     peaks, row, shapes = fit.correction.fit, fit.rows[index], cluster.shapes
     area, error = float(peaks.areas[row]), float(fit.correction.errors[row])
     height, noise = float(peaks.heights[row]), _noise(cluster)
@@ -152,7 +151,7 @@ def _replaced(cluster: Cluster, fit: _Fit, index: int, before: Result, settled: 
         height *= float(np.mean([shape.height / max(shape.profile.values) for shape in own]))
     response = area if cluster.members[index].analyte.response == "area" else height
     snr = height / noise if noise else area / error
-    settled = settled | _SETTLED | {Flag.BELOW_LOQ}
+    settled = {*settled, *_SETTLED, Flag.BELOW_LOQ}
     if (
         len(peaks.areas) == len(fit.rows)
         and cluster.drift_s >= 59 * cluster.members[index].analyte.tolerance_min
@@ -192,7 +191,7 @@ def _in_window(cluster: Cluster, member: Member, apex_s: float) -> bool:
 
 def _own_shape(cluster: Cluster, member: Member) -> Shape | None:
     flags = set(member.result.flags)
-    if member.peak is None or Flag.BELOW_LOQ in flags or flags & (_UNFIT | _SPECTRAL) - {Flag.MANUAL}:
+    if member.peak is None or Flag.BELOW_LOQ in flags or flags & (_UNFIT | SPECTRAL) - {Flag.MANUAL}:
         return None
     return shape_of(*cluster.above_baseline(member.peak), member.result)
 
@@ -200,7 +199,7 @@ def _own_shape(cluster: Cluster, member: Member) -> Shape | None:
 def _split_shape(cluster: Cluster, stretch: Stretch, fit: _Fit, index: int) -> Shape | None:
     """The fitted peak, with its part of what the fit leaves."""
     peaks, member = fit.correction.fit, cluster.members[index]
-    if index not in fit.rows or _SPECTRAL & set(member.result.flags) or not (noise := _noise(cluster)):
+    if index not in fit.rows or SPECTRAL & set(member.result.flags) or not (noise := _noise(cluster)):
         return None
     row, sizes = fit.rows[index], np.abs(peaks.peaks)
     if peaks.errors[row] * _DETECTED > peaks.areas[row]:

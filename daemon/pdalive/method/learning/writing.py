@@ -113,20 +113,23 @@ def _tolerance_min(choice: Choice, plan: Plan, identified: Identified) -> float:
     # What moves one analyte moves them all, also one that a single standard holds.
     drift = max(each.analyte.spread_min / each.analyte.retention_min for each in plan.choices)
     wanted = max(max(0.02, 2 * drift) * analyte.retention_min, width_min)
-    for other in (other for other in plan.choices if other is not choice):
-        # Two analytes on one trace must not both claim a peak. Another trace's neighbour can leak into it.
-        room = 0.45 * abs(other.analyte.retention_min - analyte.retention_min)
-        wanted = min(
-            wanted, room if other.owner is choice.owner else max(room, width_min, 2 * analyte.spread_min)
-        )
-    # The largest peak of a window is taken, so a larger one that its standard holds must stay outside.
+    # Two analytes on one trace must not both claim a peak. Another trace's neighbour can leak into it.
+    gaps = [
+        (other.analyte.retention_min - analyte.retention_min, other.owner is choice.owner)
+        for other in plan.choices
+        if other is not choice
+    ]
+    # The largest peak of a window is taken, so a larger one that its standard holds must stay outside too.
     track = identified.tracks[analyte.name]
     known = {found for each in plan.choices for found in each.analyte.found.values()}
-    for larger in (
-        c for c in identified.components[track.run] if c.size > track.seen.size and c not in known
-    ):
-        room = 0.45 * abs(larger.apex_min - track.seen.apex_min)
-        wanted = min(wanted, max(room, width_min, 2 * analyte.spread_min))
+    gaps += [
+        (other.apex_min - track.seen.apex_min, False)
+        for other in identified.components[track.run]
+        if other.size > track.seen.size and other not in known
+    ]
+    for gap_min, same_trace in gaps:
+        room = 0.45 * abs(gap_min)
+        wanted = min(wanted, room if same_trace else max(room, width_min, 2 * analyte.spread_min))
     return float(f"{wanted:.2g}")
 
 
