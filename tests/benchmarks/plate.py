@@ -63,7 +63,10 @@ def whole_runs():
         mau[rows.stop :, columns] += cut.frames.mau[-1] - mau[rows.stop - 1, columns]
         mau[rows, columns] = cut.frames.mau
         table, formats = np.column_stack([time_min, np.rint(1000 * mau)]), ["%.5f"] + ["%d"] * len(nm)
-        np.savetxt(path, table, formats, ",", header=header.replace("sample_28", source.stem), comments="")
+        with path.open("w", newline="\r\n") as file:  # as the instrument's PC writes it
+            np.savetxt(
+                file, table, formats, ",", header=header.replace("sample_28", source.stem), comments=""
+            )
 
     return write
 

@@ -113,16 +113,17 @@ class _Curve:
         before, right, after = np.maximum(left - 1, 0), left + 1, np.minimum(left + 2, last)
         span = x[right] - x[left]
         # Slopes are secants across both neighbours, so a short step beside a gap cannot amplify noise.
-        leaving = (y[right] - y[before]) * (span / (x[right] - x[before]))[:, None]
-        rise = y[right] - y[left]
+        start, end = y.take(left, 0), y.take(right, 0)
+        leaving = (end - y.take(before, 0)) * (span / (x[right] - x[before]))[:, None]
+        rise = end - start
         if self._prompt:
             arriving = 2 * rise - leaving
         else:
-            arriving = (y[after] - y[left]) * (span / (x[after] - x[left]))[:, None]
+            arriving = (y.take(after, 0) - start) * (span / (x[after] - x[left]))[:, None]
         u = ((at - x[left]) / span)[:, None]
         self.x, self._y = x[before[-1] :], y[before[-1] :]
         cubic = leaving + arriving - 2 * rise
-        values: Array = y[left] + u * (leaving + u * (rise - leaving - cubic + u * cubic))
+        values: Array = start + u * (leaving + u * (rise - leaving - cubic + u * cubic))
         return values
 
 

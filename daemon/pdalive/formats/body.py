@@ -43,7 +43,7 @@ class Body:
         if self._ended:
             return
         end = (
-            next((i for i, line in enumerate(lines) if _is_section(line)), None)
+            next((i for i, line in enumerate(lines) if "[" in line and _is_section(line)), None)
             if self._table.sections
             else None
         )
@@ -114,4 +114,4 @@ class Body:
 
 
 def _is_section(line: str) -> bool:
-    return "[" in line and line.lstrip(' "').startswith("[")
+    return line.lstrip(' "').startswith("[")

@@ -221,9 +221,8 @@ class RowParser:
         if self.mark is None:  # so no cell has decimals yet
             self._last_cell_decimals.add(0)
         elif len(self._last_cell_decimals) < 2:
-            separator = self._table.separator
-            rows = [line.rstrip(self._padding) for line in lines]
-            cells = [row[row.rfind(separator) + 1 :] for row in rows]
+            separator, padding = self._table.separator, self._padding
+            cells = [(row := line.rstrip(padding))[row.rfind(separator) + 1 :] for line in lines]
             whole = self.mark not in "".join(cells)
             self._last_cell_decimals.update([0] if whole else map(_decimals, set(cells)))
         if self._way > 0 and self._table.factor == 1:

@@ -1,6 +1,7 @@
 """The text layer: bytes cut anywhere become whole lines, in any encoding that a PC saves."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 
@@ -48,7 +49,7 @@ class LineSplitter:
             text = text[1:]
         self._after_cr = text.endswith("\r")
         if "\r" in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
+            text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
         lines = text.split("\n")
         lines[0] = self.pending + lines[0]
         self.pending = lines.pop()

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
+from msgspec.structs import replace
 
 from pdalive.chemometrics.peaks.figures import resolution, shape_of
 from pdalive.chemometrics.peaks.finder import PeakFinder

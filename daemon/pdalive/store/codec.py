@@ -22,6 +22,9 @@ from pdalive.frames import Array, Frames
 
 _HEAD = struct.Struct("<BBII")  # layout, decimals, frames, wavelengths
 _DECIMAL, _FLOAT = 1, 2
+# Up to so many numbers, one transposition is quicker than a shift for each plane.
+_FEW = 128
+_SCALES = 10.0 ** np.arange(8)[:, None]
 
 
 def encode_frames(frames: Frames) -> bytes:
@@ -65,15 +68,15 @@ def decode_frames(blob: bytes) -> Frames:
 
 def _as_decimal(mau: Array) -> tuple[int, NDArray[np.int32]] | None:
     """The values as whole numbers of 10^-decimals mAU, if that gives every one back exactly."""
-    largest = float(np.abs(mau).max())
-    for decimals in range(8):
+    largest = max(float(mau.max()), -float(mau.min()))
+    if not largest < 2**31 - 1:
+        return None
+    for decimals in np.flatnonzero((np.rint(mau[-1] * _SCALES) / _SCALES == mau[-1]).all(axis=1)).tolist():
         scale = 10.0**decimals
         if largest * scale >= 2**31 - 1:
             return None
-        if (np.rint(mau[-1] * scale) / scale != mau[-1]).any():
-            continue
         counts = np.rint(mau * scale)
-        if np.array_equal(counts / scale, mau):
+        if (counts / scale == mau).all():
             return decimals, counts.astype("<i4", order="C")
     return None
 
@@ -95,12 +98,16 @@ def _unzigzag(numbers: NDArray[Any]) -> NDArray[Any]:
 
 
 def _planes(numbers: NDArray[Any]) -> list[bytes]:
+    if numbers.size <= _FEW:
+        return [numbers.view(np.uint8).reshape(numbers.size, -1).T.tobytes()]
     bits = numbers.view(f"<u{numbers.itemsize}")
     return [(bits >> shift).astype(np.uint8).tobytes() for shift in range(0, 8 * bits.itemsize, 8)]
 
 
 def _from_planes(data: memoryview, dtype: str) -> NDArray[Any]:
     planes = np.frombuffer(data, np.uint8).reshape(np.dtype(dtype).itemsize, -1)
+    if planes.shape[1] <= _FEW:
+        return planes.T.copy().view(dtype).ravel()
     bits: NDArray[Any] = planes[-1].astype(f"<u{len(planes)}")
     for plane in planes[-2::-1]:
         bits <<= 8

@@ -42,10 +42,19 @@ def residual_of(time_s: Array, mau: Array, known: Array, spectrum_error: float) 
     errors = np.linalg.solve(amounts @ amounts.T + ridge, amounts @ left.T)
     errors /= np.maximum(np.linalg.norm(errors, axis=1, keepdims=True) / spectrum_error, 1)
     distinct = left - errors.T @ amounts
-    squares, courses = np.linalg.eigh(distinct.T @ distinct)
-    squares, courses = squares[::-1], courses[:, ::-1]
+    squares, spectra = _components(distinct)
     noise = squares[min(_MOST_COMPONENTS, len(data) - len(known) - 1)]
     large = squares > max((_FAINTEST * size) ** 2, _ABOVE_NOISE**2 * noise, 1e-9 * squares[0], 1e-24)
-    profiles = (distinct @ courses[:, large] / np.sqrt(squares[large])).T @ left
+    profiles = spectra[:, large].T @ left
     smooth = np.linalg.norm(np.diff(profiles, 2), axis=1) < _ROUGHEST * np.linalg.norm(profiles, axis=1)
     return Residual(amounts / lengths, profiles[smooth])
+
+
+def _components(data: Array) -> tuple[Array, Array]:
+    """The squared singular values, falling, and the left vectors: from the smaller product, for speed."""
+    if len(data) <= data.shape[1]:
+        squares, vectors = np.linalg.eigh(data @ data.T)
+    else:
+        squares, courses = np.linalg.eigh(data.T @ data)
+        vectors = data @ courses / np.sqrt(np.maximum(squares, 1e-24))
+    return squares[::-1], vectors[:, ::-1]

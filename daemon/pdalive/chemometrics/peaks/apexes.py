@@ -5,9 +5,9 @@ gradient do not pass it.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from pdalive.chemometrics.peaks.points import Points, View
 
@@ -21,7 +21,7 @@ ANSWER = 0.6
 _TAPS = np.arange(-2, 3)[:, None]
 
 
-class Candidate(NamedTuple):
+class Candidate(Struct, frozen=True, order=True):
     known: int
     """How many points it takes to see it."""
     point: int
@@ -65,9 +65,10 @@ class Scanner:
 def height_now(points: Points, candidate: Candidate, now: int) -> float:
     """Its height, now that other peaks may have been taken out; zero if it was theirs."""
     at, scale, last = candidate.point - points.first, candidate.scale, now - points.first - 1
-    value = points.smooth.item
-    a, b, c = value(max(at - 2 * scale, 0)), value(max(at - scale, 0)), value(at)
-    d, e = value(min(at + scale, last)), value(min(at + 2 * scale, last))
+    if 2 * scale <= at <= last - 2 * scale:
+        a, b, c, d, e = points.smooth[at - 2 * scale : at + 2 * scale + 1 : scale].tolist()
+    else:
+        a, b, c, d, e = (points.smooth.item(min(max(at + tap * scale, 0), last)) for tap in range(-2, 3))
     bends = a + c - 2 * b, c - (b + d) / 2, c + e - 2 * d
     return float(max(min(bends), 0.0) if candidate.height > 0 else min(max(bends), 0.0))
 

@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from pdalive.chemometrics.peaks.outlines import Outline
 from pdalive.chemometrics.peaks.points import View
@@ -30,7 +31,7 @@ _LEVEL = 2e-3
 _CUT = 4.5
 
 
-class Anchor(NamedTuple):
+class Anchor(Struct, frozen=True):
     """An end of a baseline."""
 
     point: int
@@ -51,7 +52,7 @@ class Anchor(NamedTuple):
         return self.scatter == math.inf and not self.cut
 
 
-class Baseline(NamedTuple):
+class Baseline(Struct, frozen=True):
     left: Anchor
     right: Anchor
     peaks: list[Outline]
@@ -166,7 +167,8 @@ def _taut(view: View, bounds: _Bounds, whole: Baseline) -> list[Baseline]:
     low, high, _, mean = bounds
     origin, steps, found, waiting = whole.left.point, np.arange(len(low)), [], [whole]
     while waiting:
-        left, right, peaks = piece = waiting.pop()
+        piece = waiting.pop()
+        left, right, peaks = piece.left, piece.right, piece.peaks
         line = left.level + piece.slope * steps[1 : right.point - left.point]
         inner = slice(left.point + 1 - origin, right.point - origin)
         over = line - high[inner]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec.structs import replace
 
 from pdalive.chemometrics.peaks.apexes import lies_low
 from pdalive.chemometrics.peaks.baselines import Baseline, baselines
@@ -31,6 +32,7 @@ class Cluster:
         self._scanned, self._lobes = (since, since), list[Lobe]()
         self._groups: dict[tuple[Lobe, ...], list[Outline]] = {}
         self._dips: dict[int, Outline | None] = {}
+        self._beside: dict[tuple[Lobe, int], Outline | None] = {}
 
     def grow(self, view: View) -> None:
         """Raises TooEarly, and then goes on where it was."""
@@ -79,7 +81,9 @@ class Cluster:
         for lobe in (lobe for lobe in seen if lobe.bend > 0):
             # A line under a peak and the dip beside it would be no baseline.
             if dip := next((dip for dip in dips if dip.start < lobe.stop and lobe.start < dip.end), None):
-                found += filter(None, [_beside_dip(view, lobe, dip)])
+                if (lobe, dip.apex) not in self._beside:
+                    self._beside[lobe, dip.apex] = _beside_dip(view, lobe, dip)
+                found += filter(None, [self._beside[lobe, dip.apex]])
             elif lobe.flanked:
                 tops.append(lobe)
         return found + [peak for group in fused(tops) for peak in self._outlined(view, group)]
@@ -128,4 +132,4 @@ def _beside_dip(view: View, lobe: Lobe, dip: Outline) -> Outline | None:
     at = over.index(height := max(over[lobe.start - first : lobe.stop - first]), lobe.start - first)
     if height < max(lobe.bend / 4, 2 * view.noise):
         return None
-    return outline_of(over, at, lobe.top._replace(point=first + at), dip.slope, view.noise)
+    return outline_of(over, at, replace(lobe.top, point=first + at), dip.slope, view.noise)

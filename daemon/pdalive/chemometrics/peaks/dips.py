@@ -1,6 +1,7 @@
 """Negative peaks. Between any two peaks lies a dip too, so there must be baseline to be seen above it."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from pdalive.chemometrics.peaks.baselines import half_stretch
 from pdalive.chemometrics.peaks.outlines import Outline, Top, outline_of
@@ -39,7 +40,8 @@ def _under_baseline(view: View, apex: int, width: int, least: float, widened: bo
     before, after = np.maximum(bottom - away, 0)[:, None], np.minimum(bottom + away, len(mean) - 1)
     tilts = (mean[after] - mean[before]) / (after - before)
     errors = np.maximum(
-        *(scatter[s] + np.abs((slope[s] - tilts) * (s - bottom)) / 2 for s in (before, after))
+        scatter[before] + np.abs(slope[before] - tilts) * ((bottom - before) / 2),
+        scatter[after] + np.abs(slope[after] - tilts) * ((after - bottom) / 2),
     )
     # Later peaks may hide all baseline that has come so far, so a very straight stretch before it will do.
     tilts[:, -1:], errors[:, -1:] = slope[before], 3 * scatter[before] * (bottom - before) / reach
@@ -62,7 +64,7 @@ def _under_baseline(view: View, apex: int, width: int, least: float, widened: bo
     if (level & (line[reach:-reach] - mean > depth / 2)).any():
         return None
     dip = outline_of((line - trace).tolist(), at, Top(apex, width / 2), tilt, view.noise)
-    return dip._replace(height=-dip.height)
+    return replace(dip, height=-dip.height)
 
 
 def _stretches(trace: Array, reach: int) -> tuple[Array, Array, Array]:

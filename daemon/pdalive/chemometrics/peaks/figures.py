@@ -1,6 +1,6 @@
 """A peak's height, retention and shape, by the definitions of USP <621>."""
 
-from dataclasses import dataclass
+from msgspec import Struct
 
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.frames import Array
@@ -10,8 +10,7 @@ _TOP = 0.97
 _FLAT = 0.33
 
 
-@dataclass(frozen=True)
-class Shape:
+class Shape(Struct, frozen=True):
     """A figure is None if the peak does not come down far enough for it."""
 
     retention_min: float

@@ -1,9 +1,9 @@
 """Peaks of one trace, given as they end."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
+from msgspec.structs import replace
 
 from pdalive.chemometrics.denoise import Denoise, denoised
 from pdalive.chemometrics.peaks.clusters import RIDER

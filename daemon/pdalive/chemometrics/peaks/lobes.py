@@ -1,8 +1,7 @@
 """The peaks and dips of a stretch of trace, by how it bends. That shows shoulders too, and on any slope."""
 
-from typing import NamedTuple
-
 import numpy as np
+from msgspec import Struct
 
 from pdalive.chemometrics.peaks.outlines import Outline, Top
 from pdalive.chemometrics.peaks.points import View
@@ -17,7 +16,7 @@ _FUSED = 0.85
 _UNLIKE = 20
 
 
-class Lobe(NamedTuple):
+class Lobe(Struct, frozen=True):
     """Points over which the trace bends one way."""
 
     start: int
@@ -38,7 +37,7 @@ def lobes(view: View, first: int, stop: int, like: Outline, least: float) -> lis
     up, first = bends > 0, first + lag
     edges = [0, *((up[1:] != up[:-1]).nonzero()[0] + 1).tolist(), len(bends)]
     sizes = np.maximum.reduceat(np.abs(bends), edges[:-1])
-    values, found = bends.tolist(), []
+    values, level, found = bends.tolist(), trace[lag:-lag] - like.slope * np.arange(len(bends)), []
     for run in (sizes > least / 2).nonzero()[0].tolist():
         start, end, size = edges[run], edges[run + 1], sizes.item(run)
         if _HEIGHT_PER_BEND * size < view.points.lowest.item(first + start - view.points.first):
@@ -49,11 +48,8 @@ def lobes(view: View, first: int, stop: int, like: Outline, least: float) -> lis
             top = Top(first + values.index(size, start), max(0.55 * (end - start), 2))
         else:
             # It may hold a peak's foot too, which bends more than a small dip.
-            own = [
-                value - like.slope * at for at, value in enumerate(trace[lag + start : lag + end].tolist())
-            ]
-            top, size = Top(first + start + own.index(min(own)), min(end - start, like.width) / 2), -size
-            flanked = False
+            top = Top(first + start + int(level[start:end].argmin()), min(end - start, like.width) / 2)
+            size, flanked = -size, False
         found.append(Lobe(first + start, first + end, size, flanked, top))
     return found
 

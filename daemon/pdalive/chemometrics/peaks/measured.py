@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from msgspec import Struct
+
 
 @dataclass(frozen=True)
 class PeakSettings:
@@ -16,8 +18,7 @@ class PeakSettings:
     """Fit overlapped analytes of one trace with peak shapes, in place of the perpendicular drop."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Measured:
+class Measured(Struct, frozen=True, kw_only=True):
     """Height and area are above the baseline, in the trace's unit; both are negative for a negative peak."""
 
     retention_min: float

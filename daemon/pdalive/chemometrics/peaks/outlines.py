@@ -5,9 +5,10 @@ Every distance is in the peak's own size, so that the amount and `peak_width_s` 
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from pdalive.chemometrics.peaks.points import FARTHEST, PER_WIDTH, View
 from pdalive.frames import Array
@@ -32,7 +33,7 @@ _LONGEST = 13
 _SHORTEST = 3.5
 
 
-class Top(NamedTuple):
+class Top(Struct, frozen=True):
     """Where a peak is suspected."""
 
     point: int
@@ -40,7 +41,7 @@ class Top(NamedTuple):
     """About half its width."""
 
 
-class Flank(NamedTuple):
+class Flank(Struct, frozen=True, order=True):
     """Distances are in points."""
 
     half: float
@@ -63,7 +64,7 @@ class Flank(NamedTuple):
         return values + self.slow / _LONGEST * (self.decays - decays) if self.slow else values
 
 
-class Outline(NamedTuple):
+class Outline(Struct, frozen=True, order=True):
     apex: int
     height: float
     """Negative for a dip."""
@@ -143,7 +144,7 @@ def _within(view: View, tops: Sequence[Top], before: float, after: float) -> lis
             peak = outline_of(over, at, apex, slope / size, view.noise, size)
             # Its half height may lie beyond its neighbours.
             own = peak.width if len(tops) == 1 else max(min(peak.width, round(2 * top.half)), PER_WIDTH)
-            found.append(peak if own == peak.width else peak._replace(width=own))
+            found.append(peak if own == peak.width else replace(peak, width=own))
     return found
 
 

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from pdalive.frames import Array
 
@@ -137,7 +137,7 @@ class TooEarly(Exception):
     """It takes later points to tell."""
 
 
-class View(NamedTuple):
+class View(Struct, frozen=True):
     """What a step may look at: the points from `since` up to `now`."""
 
     points: Points

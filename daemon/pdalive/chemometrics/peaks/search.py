@@ -6,6 +6,8 @@ go through the same steps, and give the same peaks.
 
 import heapq
 
+from msgspec.structs import replace
+
 from pdalive.chemometrics.peaks.apexes import (
     ANSWER,
     LAG,
@@ -76,7 +78,7 @@ class Search:
         come."""
         settled = self.now - LAG * SCALES[2] // SCALES[-1]
         settled = min(settled, self._growing.start) if self._growing else settled
-        for each in (*(each for _, each in self._waiting), *self._behind):
+        for each in [each for _, each in self._waiting] + self._behind:
             holds = each.point < settled and each.scale <= SCALES[2] and each not in self._details
             # One that was only a measured peak, seen at another scale, holds nothing back.
             if holds and _DETAIL * abs(self._height(each)) > abs(each.height):
@@ -103,9 +105,8 @@ class Search:
             self._advance(clock := clock + STEP)
 
     def _advance(self, clock: int) -> None:
-        faintest = ANSWER * self._sigmas * self._noise.at(self.now)
         while self._unseen and self._unseen[-1].known <= clock:
-            candidate = self._unseen.pop()
+            candidate, faintest = self._unseen.pop(), ANSWER * self._sigmas * self._noise.at(self.now)
             if abs(candidate.height) > faintest:
                 # A faint one waits until it would show if the noise had grown.
                 wait = max(_ENDED * candidate.scale, _GROWN if abs(candidate.height) < 10 * faintest else 0)
@@ -129,11 +130,12 @@ class Search:
 
     def _judge(self, waiting: Candidate, clock: int) -> None:
         """Starts a cluster from it, or drops it."""
-        points, view = self._points, self._view(waiting.point)
-        candidate = waiting._replace(height=self._height(waiting))
+        points, height = self._points, self._height(waiting)
         self._details.discard(waiting)
-        lowest = points.lowest.item(min(candidate.point, self.now - 1) - points.first)
-        if abs(candidate.height) < ANSWER * max(self._sigmas * view.noise, lowest):
+        if abs(height) <= ANSWER * points.lowest.item(min(waiting.point, self.now - 1) - points.first):
+            return
+        candidate, view = replace(waiting, height=height), self._view(waiting.point)
+        if abs(height) < ANSWER * self._sigmas * view.noise:
             return
         if points.is_taken(candidate.point, candidate.scale):
             return
@@ -160,7 +162,7 @@ class Search:
 
     def _grow(self, cluster: Cluster) -> None:
         """Measures it once it is whole."""
-        view = self._view(cluster.first.apex)._replace(since=cluster.since)
+        view = replace(self._view(cluster.first.apex), since=cluster.since)
         try:
             cluster.grow(view)
         except TooEarly:

@@ -1,9 +1,9 @@
 """A cluster split into its peaks, where it crosses the baseline and by perpendicular drops."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from pdalive.chemometrics.peaks.baselines import Baseline
 from pdalive.frames import Array
@@ -18,7 +18,7 @@ _DIP = 0.05
 _SWING = 4
 
 
-class Part(NamedTuple):
+class Part(Struct, frozen=True):
     """Places are in points from the cluster's first."""
 
     start: float
@@ -36,7 +36,8 @@ def split(net: Array, over: Array, baseline: Baseline, least: float) -> list[Par
         if (upright := sign * over).max() < least:
             continue
         # Smoothing fills valleys and lowers tops, so it may move a point only by as much as noise could.
-        sharp, values = np.clip(upright, sign * net - least / 3, sign * net + least / 3), upright.tolist()
+        recorded, values = sign * net, upright.tolist()
+        sharp = np.minimum(np.maximum(upright, recorded - least / 3), recorded + least / 3)
         known = [(peak.apex - baseline.left.point, peak.width) for peak in baseline.peaks]
         apexes, valleys = _apexes_and_valleys(sharp, least, known)
         for apex, (first, last) in zip(apexes, pairwise([0, *valleys, len(over) - 1]), strict=False):

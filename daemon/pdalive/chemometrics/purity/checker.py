@@ -1,7 +1,8 @@
 """Follows one run, and tests the spectra under each peak that it is shown."""
 
 import math
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.purity.bunches import Bunches

@@ -1,8 +1,11 @@
 """A peak's spectrum as a mixture of known spectra, perhaps shifted, on a background."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from msgspec import Struct
 
 from pdalive.frames import Array
 
@@ -22,9 +25,13 @@ class Background:
     misfit: float
     """In mAU: what is expected of any one direction anyway. Spectra far below it explain nothing."""
 
+    @cached_property
+    def scaled(self) -> tuple[Array, Array]:
+        """The spectra and limits in units for which the ridge is 1."""
+        return self.spectra / self.misfit, self.limits * self.misfit
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+
+class Fit(Struct, frozen=True, eq=False):
     amounts: Array
     """Shape (spectra,), in mAU at each one's top."""
     errors: Array
@@ -38,15 +45,14 @@ class Fit:
 
 def shifted(series: Array, shift_nm: float) -> Array:
     """From a value and its two derivatives, along the first axis."""
-    moved: Array = series[0] + shift_nm * series[1] + shift_nm**2 / 2 * series[2]
+    moved: Array = series[0] + shift_nm * (series[1] + shift_nm / 2 * series[2]) if shift_nm else series[0]
     return moved
 
 
 def fit_mixture(mau: Array, spectra: Array, background: Background) -> Fit:
     """Least squares, with a ridge on the background alone. `spectra` has shape (spectra, bands)."""
-    count = len(spectra)
-    design = np.concatenate([spectra, background.spectra / background.misfit])
-    limits = np.concatenate([np.full(count, np.inf), background.limits * background.misfit])
+    count, (directions, limits) = len(spectra), background.scaled
+    design = np.concatenate([spectra, directions])
     normal = design @ design.T
     # The trifle keeps two equal spectra solvable.
     diagonal = normal.reshape(-1)[:: len(design) + 1]
@@ -56,16 +62,17 @@ def fit_mixture(mau: Array, spectra: Array, background: Background) -> Fit:
     errors = np.sqrt(np.abs(inverse.diagonal()[:count]))
     amounts = inverse @ (design @ mau)
     for _ in range(len(design) - count):
-        worst = int((np.abs(amounts) / limits).argmax())
-        if abs(amounts[worst]) <= limits[worst]:
+        worst = int((np.abs(amounts[count:]) / limits).argmax())
+        amount, limit, row = amounts.item(count + worst), limits.item(worst), inverse[count + worst]
+        if abs(amount) <= limit:
             break
         # Holds that one at its limit, and moves the others to their best values given that.
-        pull = inverse[worst] / inverse[worst, worst]
-        amounts = amounts - pull * (amounts[worst] - np.copysign(limits[worst], amounts[worst]))
-        inverse = inverse - np.outer(pull, inverse[worst])
+        pull = row / row[count + worst]
+        amounts = amounts - pull * (amount - math.copysign(limit, amount))
+        inverse, limits = inverse - pull[:, None] * row, limits.copy()
         limits[worst] = np.inf
     residual = mau - amounts @ design
-    return Fit(amounts[:count], errors, residual, float(np.sqrt(residual @ residual)))
+    return Fit(amounts[:count], errors, residual, math.sqrt(residual @ residual))
 
 
 def fit_shift(mau: Array, series: Array, background: Background, start: Fit) -> Fit:
@@ -73,7 +80,7 @@ def fit_shift(mau: Array, series: Array, background: Background, start: Fit) -> 
     shift_nm, amounts = 0.0, start.amounts
     for _ in range(3):
         slope = amounts @ (series[1] + shift_nm * series[2])
-        step = fit_mixture(mau, np.vstack([shifted(series, shift_nm), slope]), background)
+        step = fit_mixture(mau, np.concatenate([shifted(series, shift_nm), slope[None]]), background)
         shift_nm, amounts = shift_nm + float(step.amounts[-1]), step.amounts[:-1]
         if abs(shift_nm) > _FURTHEST_NM:
             return start

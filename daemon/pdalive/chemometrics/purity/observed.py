@@ -1,8 +1,7 @@
 """The spectrum that a peak's area was read from, with the noise and the drift around it."""
 
-from dataclasses import dataclass
-
 import numpy as np
+from msgspec import Struct
 
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.frames import Array, Frames
@@ -14,8 +13,7 @@ HISTORY_WIDTHS = 12
 _STRETCH = 3 * BUNCHES_A_WIDTH
 
 
-@dataclass(frozen=True, eq=False)
-class Observed:
+class Observed(Struct, frozen=True, eq=False):
     """In mAU. Sizes are lengths of vectors over the bands."""
 
     mean: Array
@@ -46,27 +44,34 @@ def observe(bunches: Frames, bands: int, column: int, peak: Measured, step_min: 
     if len(time_min) < 3:
         return None
     before, after = (_near(time_min, at - step_min, at + step_min) for at in peak.baseline_min)
-    first_min, span_min = time_min[before].mean(), time_min[after].mean() - time_min[before].mean()
+    first_min = _mean(time_min[before])
+    span_min = _mean(time_min[after]) - first_min
     if span_min <= 0:
         return None
-    first = mau[before].mean(axis=0)
-    rise = mau[after].mean(axis=0) - first
+    first = _mean(mau[before])
+    rise = _mean(mau[after]) - first
     inside = _near(time_min, peak.start_min, peak.end_min)
-    rows = mau[inside] - first - np.outer((time_min[inside] - first_min) / span_min, rise)
+    rows = mau[inside] - first - (time_min[inside, None] - first_min) / span_min * rise
     slope, noise = _quietest(Frames(time_min, mau[:, :-1])[: before.stop])
     # A baseline that only rises stays within half its rise of the chord, on average. One that turns back
     # gets no further than a quarter of where its earlier slope was leading.
     drift = np.array([rise[:-1] / 2, slope * span_min / 4])
-    size = float(np.linalg.norm(rows[:, :-1], axis=1).mean())
-    mean, noise = rows.mean(axis=0), min(noise, _roughness(mau[:, :-1]))
+    size = float(_mean(np.sqrt(np.square(rows[:, :-1]).sum(axis=1))))
+    mean, noise = _mean(rows), min(noise, _roughness(mau[:, :-1]))
     around = mau[max(inside.start - _STRETCH, 0) : inside.stop + _STRETCH, :-1] - first[:-1]
     tallest = around[(around**2).sum(axis=1).argmax()]
-    times = peak.retention_min + BUNCHES_A_WIDTH * step_min * np.array([-1, 0, 1])
-    left, apex, right = (mau[_near(time_min, at - step_min, at + step_min)].mean(axis=0) for at in times)
+    times = (peak.retention_min + side * BUNCHES_A_WIDTH * step_min for side in (-1, 0, 1))
+    left, apex, right = (_mean(mau[_near(time_min, at - step_min, at + step_min)]) for at in times)
     crest = apex - (left + right) / 2
     return Observed(
         mean[:-1], float(mean[-1]), peak.noise, crest[:-1], float(crest[-1]), size, tallest, noise, drift
     )
+
+
+def _mean(rows: Array) -> Array:
+    """`np.mean` takes three times as long for so few."""
+    mean: Array = rows.sum(axis=0) / len(rows)
+    return mean
 
 
 def _near(time_min: Array, first_min: float, last_min: float) -> slice:
@@ -85,7 +90,7 @@ def _quietest(history: Frames) -> tuple[Array, float]:
         return np.zeros(bands), np.inf
     time_min = history.time_min[-count * _STRETCH :].reshape(count, _STRETCH, 1)
     mau = history.mau[-count * _STRETCH :].reshape(count, _STRETCH, bands)
-    time_min, mau = time_min - time_min.mean(axis=1, keepdims=True), mau - mau.mean(axis=1, keepdims=True)
+    time_min, mau = (each - each.sum(axis=1, keepdims=True) / _STRETCH for each in (time_min, mau))
     slopes = (time_min * mau).sum(axis=1) / (time_min**2).sum(axis=1)
     scatter = ((mau - time_min * slopes[:, None]) ** 2).sum(axis=(1, 2)) / (_STRETCH - 2)
     return slopes[scatter.argmin()], float(np.sqrt(scatter.min()))
