@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -81,6 +82,7 @@ def _impulse_response(corner_per_step: float, steepness: float, half: int) -> Ar
     return np.fft.irfft(np.exp(-math.log(2) * ratio**steepness), size)[: half + 1]
 
 
+@lru_cache(8)
 def _reach_periods(steepness: float) -> float:
     """Where the impulse response becomes negligible, in periods of the corner frequency."""
     per_period = 32

@@ -15,7 +15,8 @@ from pdalive.formats.reader import NO_OPTIONS, FrameReader
 from pdalive.frames import Frames, Header, Recording
 from pdalive.sharing import open_shared
 
-_PIECE_BYTES, _BLOCKS_AHEAD = 1 << 20, 3
+# Larger pieces, with the arrays that are made of them, no longer fit a processor's cache.
+_PIECE_BYTES, _BLOCKS_AHEAD = 1 << 19, 3
 # Enough for most headers and a first row.
 _HEADER_PIECE_BYTES = 1 << 13
 

@@ -9,6 +9,7 @@ import numpy as np
 from pdalive.chemometrics.interferents.correction import LIKELY_GAIN, Correction, Stretch
 from pdalive.chemometrics.interferents.fitting import Expected, fit_peaks, without_line
 from pdalive.chemometrics.interferents.templates import WARPS, Template, tailing_template
+from pdalive.chemometrics.peaks.figures import vertex
 from pdalive.frames import Array
 
 __all__ = ["Elution", "Found", "Removed", "apex_and_width", "describe"]
@@ -117,12 +118,8 @@ def _trial_shapes() -> Array:
 def apex_and_width(time_s: Array, profile: Array) -> tuple[float, float]:
     """The width is at half height, or to the end of the stretch where the profile does not come down."""
     top = int(profile.argmax())
-    apex_s = float(time_s[top])
-    if 0 < top < len(profile) - 1:
-        bend, slope, _ = np.polyfit(time_s[top - 1 : top + 2] - apex_s, profile[top - 1 : top + 2], 2)
-        apex_s -= float(slope / (2 * bend)) if bend < 0 else 0.0
     start_s, end_s = (
         np.interp(-profile[top] / 2, -np.minimum.accumulate(profile[side]), time_s[side])
         for side in (slice(top, None, -1), slice(top, None))
     )
-    return apex_s, float(end_s - start_s)
+    return vertex(time_s, profile, top)[0], float(end_s - start_s)

@@ -22,7 +22,7 @@ class Shape(Struct, frozen=True):
 
 def shape_of(time_min: Array, upright: Array, top: int) -> Shape:
     """`upright` is one peak above its baseline, and `top` its highest sample, which is positive."""
-    retention_min, height = _vertex(time_min, upright, top)
+    retention_min, height = vertex(time_min, upright, top)
     half = _crossings(time_min, upright, top, height / 2)
     if half is None:
         return Shape(retention_min, height, None, None, None)
@@ -42,7 +42,7 @@ def resolution(earlier: Measured | None, later: Measured) -> float | None:
     return 1.18 * 60 * (later.retention_min - earlier.retention_min) / (earlier.width_s + later.width_s)
 
 
-def _vertex(time_min: Array, upright: Array, top: int) -> tuple[float, float]:
+def vertex(time_min: Array, upright: Array, top: int) -> tuple[float, float]:
     """The top of the parabola through the highest sample and its neighbours."""
     at, height = float(time_min[top]), float(upright[top])
     if not 0 < top < len(upright) - 1:

@@ -12,6 +12,7 @@ from pdalive.frames import Array
 __all__ = ["Background", "Fit", "fit_mixture", "fit_shift", "shifted"]
 
 _FURTHEST_NM = 5.0  # beyond this two derivatives no longer describe a shift
+_HOPELESS = 0.8  # of the misfit: where a step leaves this much, further ones will not make a shift the cause
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,6 @@ def fit_shift(mau: Array, series: Array, background: Background, start: Fit) -> 
         shift_nm, amounts = shift_nm + float(step.amounts[-1]), step.amounts[:-1]
         if abs(shift_nm) > _FURTHEST_NM:
             return start
-        if abs(step.amounts[-1]) < 0.1:
+        if abs(step.amounts[-1]) < 0.1 or step.left > _HOPELESS * start.left:
             break
     return Fit(amounts, step.errors[:-1], step.residual, step.left, shift_nm)

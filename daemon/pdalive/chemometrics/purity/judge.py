@@ -114,9 +114,7 @@ def _best_cause(
     causes = [(rows, fit_shift(seen.mean, model.spectra[:, rows], background, plain))]
     for _ in range(min(len(trace.intruders), _MOST_INTRUDERS)):
         spare = [row for row in trace.intruders if row not in rows]
-        basis = np.linalg.qr(model.spectra[0, rows].T)[0]
-        new = model.spectra[0, spare] - model.spectra[0, spare] @ basis @ basis.T
-        best = spare[int((new @ fit.residual / (np.linalg.norm(new, axis=1) + 1e-9)).argmax())]
+        best = spare[0] if len(spare) == 1 else _likeliest(model.spectra[0], rows, spare, fit)
         wider = fit_mixture(seen.mean, model.spectra[0, [*rows, best]], background)
         if wider.amounts[-1] <= 0:
             break
@@ -129,6 +127,13 @@ def _best_cause(
         if fit.left < min(_MOST * rival, best_fit.left):
             best_rows, best_fit = rows, fit
     return best_rows, best_fit
+
+
+def _likeliest(spectra: Array, rows: list[int], spare: list[int], fit: Fit) -> int:
+    """The spare row that is most like what a fit of `rows` leaves."""
+    basis = np.linalg.qr(spectra[rows].T)[0]
+    new = spectra[spare] - spectra[spare] @ basis @ basis.T
+    return spare[int((new @ fit.residual / (np.linalg.norm(new, axis=1) + 1e-9)).argmax())]
 
 
 def _account(

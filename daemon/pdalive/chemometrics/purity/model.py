@@ -73,5 +73,7 @@ class Verdict:
 
 def in_bands(mau: Array, edges: tuple[int, ...]) -> Array:
     """Shape (..., wavelengths) to (..., bands)."""
+    if edges[-1] - edges[0] == len(edges) - 1:
+        return mau[..., edges[0] : edges[-1]]
     bands: Array = np.add.reduceat(mau[..., : edges[-1]], edges[:-1], axis=-1) / np.diff(edges)
     return bands

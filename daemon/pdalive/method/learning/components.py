@@ -100,10 +100,12 @@ def _components(
     `riders` are narrower peaks that stand on the group, and have components of their own.
     """
     span_min = group[0].start_min, group[-1].end_min
-    frames = run.net(rows := run.rows(*span_min))
-    if len(frames) < _FEWEST_FRAMES:
+    rows = run.rows(*span_min)
+    if len(time_min := run.frames.time_min[rows]) < _FEWEST_FRAMES:
         return []
-    time_min, mau = frames.time_min, frames.mau - chord(frames)
+    background = run.background(rows)
+    frames = Frames(time_min, run.frames.mau[rows] - background)
+    mau = frames.mau - chord(frames)
     for rider in (rider for rider in riders if rider not in group):
         under = slice(*time_min.searchsorted(rider.baseline_min))
         if under.stop - under.start > 2:
@@ -121,7 +123,7 @@ def _components(
     # The line takes up what the chord through noisy or raised ends has left.
     design = np.column_stack([profiles, np.ones(len(time_min)), time_min - time_min.mean()])
     spectra = np.linalg.lstsq(design[linear], mau[linear], rcond=None)[0]
-    blank = Frames(time_min, run.background(rows) @ standards.overview[:, None])
+    blank = Frames(time_min, background @ standards.overview[:, None])
     swing, found = float(np.ptp(blank.mau - chord(blank))), []
     for profile, spectrum in zip(profiles.T, spectra, strict=False):
         area = spectrum * 60 * float(profile @ np.gradient(time_min))
@@ -152,18 +154,19 @@ def _resolved(frames: Frames, group: list[Measured], hints_min: list[float]) -> 
     hidden = [at for at in hints_min if all(120 * abs(at - apex) > width_s for apex in apexes)]
     if max(rank, len(apexes + hidden)) < 2 or len(frames) < 4 * len(apexes + hidden) + 6:
         return None
-    best = deconvolve(time_min, mau, apexes + hidden, width_s)
+    scores = (left * sizes)[:, : 2 * _MOST_IN_GROUP + len(hints_min)]  # all that a fit looks at
+    best = deconvolve(time_min, scores, apexes + hidden, width_s)
     # A time that is only a little off must not split a peak into itself and noise.
     if hidden and not (
         _distinct(frames, best.profiles)
-        and best.misfit < (1 - _NOT_NOISE) * deconvolve(time_min, mau, apexes, width_s).misfit
+        and best.misfit < (1 - _NOT_NOISE) * deconvolve(time_min, scores, apexes, width_s).misfit
     ):
         return _resolved(frames, group, [at for at in hints_min if at not in hidden])
     while best.profiles.shape[1] < max(rank, len(group) + 1 if rank > 1 else 0):
         shapes = [apex_and_width(time_min, profile) for profile in best.profiles.T]
         apexes, width_s = [apex for apex, _ in shapes], float(np.median([width for _, width in shapes]))
         # The peak that is fitted worst is tried as two.
-        rest = left[:, :rank] * sizes[:rank]
+        rest = scores[:, :rank]
         rest = np.linalg.norm(
             rest - best.profiles @ np.linalg.lstsq(best.profiles, rest, rcond=None)[0], axis=1
         )
@@ -171,7 +174,7 @@ def _resolved(frames: Frames, group: list[Measured], hints_min: list[float]) -> 
         near = min(apexes, key=lambda apex: abs(apex - worst_min))
         step = width_s / 60 / 4
         starts = [*apexes, worst_min], [*(a for a in apexes if a != near), near - step, near + step]
-        fits = (deconvolve(time_min, mau, start, 0.85 * width_s) for start in starts)
+        fits = (deconvolve(time_min, scores, start, 0.85 * width_s) for start in starts)
         sound = [fit for fit in fits if _distinct(frames, fit.profiles)]
         wider = min(sound, key=lambda fit: fit.misfit, default=None)
         if wider is None or wider.misfit > (1 - _BETTER) * best.misfit:
