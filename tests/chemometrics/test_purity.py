@@ -84,7 +84,9 @@ def test_a_peak_whose_area_is_mostly_a_hump_is_flagged_but_no_leak(bench):
     checker.feed(
         Frames(frames.time_min, frames.mau + 20 * np.outer(hump, np.exp(-(((AXIS - 250) / 8) ** 2))))
     )
-    peak = msgspec.structs.replace(reported(bench, frames)[1].peak, start_min=0.5, end_min=1.5, baseline_min=(0.5, 1.5))
+    peak = msgspec.structs.replace(
+        reported(bench, frames)[1].peak, start_min=0.5, end_min=1.5, baseline_min=(0.5, 1.5)
+    )
     assert checker.check(1, peak).flags == ("unknown_interferent",)
 
 
