@@ -56,7 +56,7 @@ class Measured:
     fault: str | None = None
 
 
-def measure(job: Job) -> Measured:
+def measure(job: Job, keep_traces: bool = True) -> Measured:
     """A fault of ours in one run must not keep the others from their results."""
     with Archive(job.database) as archive:
         run = archive.run(job.run)
@@ -72,7 +72,7 @@ def measure(job: Job) -> Measured:
         except Exception as error:
             return Measured(fault=f"A fault in pdalive ({error!r}) kept {run.name} from being measured.")
     assert pipeline.results is not None
-    samples = [block for block in samples if len(block)]
+    samples = [block for block in samples if keep_traces and len(block)]
     return Measured(
         method, pipeline.delay_s, samples, pipeline.peaks, pipeline.results, tuple(pipeline.warnings)
     )

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 from pdalive.batch.measuring import Measured, Workers, applied, measure
@@ -168,7 +169,8 @@ class Reviser:
             self._forget_traces()
 
     def _start(self, group: Group, needs: Sequence[Need]) -> _Started:
-        return dict.fromkeys(needs, self.workers.map(measure, map(group.record.job, needs)))
+        work = partial(measure, keep_traces=self.keep_traces)
+        return dict.fromkeys(needs, self.workers.map(work, map(group.record.job, needs)))
 
     def _collect(self, group: Group, started: _Started, until: float = math.inf, leave: int = 0) -> None:
         for need in list(started)[: len(started) - leave]:
@@ -251,10 +253,10 @@ class Reviser:
             )
         else:
             made = next(each for each in record.made(run) if each.measurement is measurement)
-            measured, made.measured = made.measured or measure(record.job(made.need)), None
+            measured, made.measured = made.measured or measure(record.job(made.need), self.keep_traces), None
             assert measured.method is not None
             analysis.delay_s, peaks = measured.delay_s, named_peaks(measured.peaks, results)
-            own = measured.method, measured.samples if self.keep_traces else []
+            own = measured.method, measured.samples
             recorder = VersionRecorder(self.placing.runs[run.id], analysis, peaks, results, own)
         self.commit([recorder])
         if recorder.stored:
