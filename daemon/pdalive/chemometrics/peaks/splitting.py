@@ -14,6 +14,8 @@ _NOTCH = 0.03
 _TOUCHING = 5e-3
 # A dip beside a peak matters from this fraction of its height: a removed compound leaves less.
 _DIP = 0.05
+# A second top of this fraction of the height is a neighbour, though no drop parts the two.
+_SHOULDER = 0.1
 # About how many points the smoothed noise stays on one side of the baseline.
 _SWING = 4
 
@@ -49,6 +51,8 @@ def split(net: Array, over: Array, baseline: Baseline, least: float) -> list[Par
                 *(at for at, end in ((0, baseline.left), (len(over) - 1, baseline.right)) if end.in_valley),
             ]
             fused = any(end in drops and values[end] > raised for end in (start, stop))
+            own = [peak for peak in baseline.peaks if start < peak.apex - baseline.left.point < stop]
+            fused = fused or sum(sign * peak.height > _SHOULDER * values[apex] for peak in own) > 1
             fused = fused or _touches_another(values, start, apex, stop, least)
             cut = (baseline.left.cut and start == 0) or (baseline.right.cut and stop == len(over) - 1)
             cut = cut and max(values[start], values[stop]) > raised
@@ -98,7 +102,7 @@ def _touches_another(values: list[float], start: int, apex: int, stop: int, leas
     if min(beyond) < -max(_DIP * height, least / 2):
         return True
     sides = own[apex - start :: -1], own[apex - start :]
-    enough = max(0.7 * least, 0.1 * height)
+    enough = max(0.7 * least, _SHOULDER * height)
     return any((side - np.minimum.accumulate(side)).max() > enough for side in sides)
 
 
