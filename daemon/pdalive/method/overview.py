@@ -15,6 +15,8 @@ FAR_UV_NM = 210.0
 _BEST_LAG = 0.9
 # Peaks down to this fraction of the most prominent one have a say in the width.
 _PROMINENT = 0.2
+# Noise rises by under 8 times the lower quartile of its bends.
+_CLEAR = 12
 # Neighbours overlap if the valley is above this fraction of the lower one...
 _VALLEY = 0.03
 # ...unless that one is a mere ripple on the other's flank.
@@ -32,21 +34,30 @@ def overview_weights(wavelengths_nm: Array, mau: Array) -> Array:
 def prominent_width_s(time_min: Array, signal: Array) -> float:
     """Roughly the half-height width of the narrower of the prominent peaks, to start the finder with."""
     step_s, count = 60 * float(np.median(np.diff(time_min))), len(signal)
-    lags = np.unique(np.geomspace(1, max(count // 6, 2), 30).astype(int))
-    sums = np.concatenate([[0.0], np.cumsum(np.pad(signal, 2 * lags[-1], "edge"))])
-    rows, rises = np.arange(count) + 2 * lags[-1], []
+    lags = np.unique(np.geomspace(1, max(count // 6, 2), 30).astype(int) | 1)
+    padded = np.pad(signal, 2 * lags[-1] + 1, "edge")
+    spikeless = np.median([padded[:-2], padded[1:-1], padded[2:]], axis=0)
+    sums = np.concatenate([[0.0], np.cumsum(spikeless)])
+    rows, rises, noises = np.arange(count) + 2 * lags[-1], [], []
     for lag in lags:
         before, here, after = (
             sums[rows + k * lag - lag // 2 + lag] - sums[rows + k * lag - lag // 2] for k in (-1, 0, 1)
         )
         # Above both sides, so that a step or a gradient's corner is no peak.
         rises.append(np.minimum(here - before, here - after) / lag)
-    rise, widths = np.array(rises), list[int]()
-    top = rise.max()
-    while len(widths) < 5 and (not widths or rise.max() > _PROMINENT * top > 0):
-        scale, row = np.unravel_index(rise.argmax(), rise.shape)
+        noises.append(np.quantile(np.abs(2 * here - before - after), 0.25) / lag)
+    rise = np.array(rises)
+    # A peak rises most at the lag of its own width. The corner of a ramp rises ever more.
+    own = np.zeros(rise.shape, bool)
+    own[1:-1] = (rise[1:-1] > rise[:-2]) & (rise[1:-1] >= rise[2:])
+    own &= rise > _CLEAR * np.array(noises)[:, None]
+    # By steepness, since a gradient's hump can be far higher than any peak.
+    steep = np.where(own, rise / lags[:, None], 0) if own.any() else rise
+    top, widths = steep.max(), list[int]()
+    while len(widths) < 5 and (not widths or steep.max() > _PROMINENT * top > 0):
+        scale, row = np.unravel_index(steep.argmax(), steep.shape)
         widths.append(int(lags[scale]))
-        rise[:, max(row - 2 * widths[-1], 0) : row + 2 * widths[-1]] = 0
+        steep[:, max(row - 2 * widths[-1], 0) : row + 2 * widths[-1]] = 0
     return max(min(widths) * _BEST_LAG / 1.3, 3) * step_s
 
 

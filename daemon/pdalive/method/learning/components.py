@@ -56,11 +56,10 @@ class Component:
 
 def find_components(standards: Standards, run: Run, hints_min: Sequence[float] = ()) -> list[Component]:
     """In time order. `hints_min` are times at which a person has said that compounds elute."""
-    net = run.net(slice(None))
-    signal = net.mau @ standards.overview
-    peaks = overview_peaks(net.time_min, signal, standards.width_s)
+    time_min, signal = run.frames.time_min, run.overview(standards.overview)
+    peaks = overview_peaks(time_min, signal, standards.width_s)
     groups = overlapping(
-        net.time_min, signal, [p for p in peaks if p.snr >= QUANTIFIABLE_SNR / 2], _MOST_IN_GROUP
+        time_min, signal, [p for p in peaks if p.snr >= QUANTIFIABLE_SNR / 2], _MOST_IN_GROUP
     )
     groups.sort(key=_area, reverse=True)
     found, count = [], len(run.amounts)

@@ -43,6 +43,13 @@ class Run:
         mau: Array = (1 - along) * known.mau[before] + along * known.mau[before + 1]
         return mau
 
+    def overview(self, weights: Array) -> Array:
+        """Shape (frames,): its chromatogram with these weights, less the blank's."""
+        signal: Array = self.frames.mau @ weights
+        if (blank := self.blank) is not None:
+            signal -= np.interp(self.frames.time_min, blank.frames.time_min, blank.frames.mau @ weights)
+        return signal
+
     def net(self, rows: slice) -> Frames:
         return Frames(self.frames.time_min[rows], self.frames.mau[rows] - self.background(rows))
 
@@ -83,7 +90,7 @@ def read_standards(listed: SampleList, read: Read, warnings: list[str]) -> Stand
     faults: list[str] = []
 
     @cache
-    def load(index: int) -> tuple[Array, Frames, float] | None:
+    def load(index: int) -> tuple[Array, Frames] | None:
         try:
             return _reduced(read(listed.rows[index]), listed.rows[index])
         except PdaliveError as fault:
@@ -103,14 +110,15 @@ def read_standards(listed: SampleList, read: Read, warnings: list[str]) -> Stand
 
     @cache
     def run(index: int) -> Run:
-        (nm, frames, _), row, blank = used[index], listed.rows[index], blank_of.get(index)
+        (nm, frames), row, blank = used[index], listed.rows[index], blank_of.get(index)
         if not np.array_equal(nm, axis):
             frames = Frames(frames.time_min, frames.mau @ resampling_matrix(nm, axis).T)
         return Run(row.file, row.amounts | implied, frames, None if blank is None else run(blank))
 
     runs = tuple(map(run, loaded))
-    width_s = float(np.quantile([width_s for _, _, width_s in loaded.values()], 0.25))
     overview = overview_weights(axis, runs[0].frames.mau)
+    widths_s = [prominent_width_s(run.frames.time_min, run.overview(overview)) for run in runs]
+    width_s = float(np.quantile(widths_s, 0.25, method="lower"))
     return Standards(listed.source, names, axis, runs, overview, width_s, internal)
 
 
@@ -127,17 +135,16 @@ def _need_amounts(listed: SampleList, amounts: list[dict[str, float]], fault: st
             raise SettingsError(f'{listed.source}: {which} holds "{name}", so it cannot be learnt. {way_out}')
 
 
-def _reduced(recording: Recording, row: Row) -> tuple[Array, Frames, float]:
-    """The axis, the bunched frames, and the width of the prominent peaks in seconds."""
+def _reduced(recording: Recording, row: Row) -> tuple[Array, Frames]:
+    """The axis and the bunched frames."""
     axis, frames = recording.header.wavelengths_nm, recording.frames
     if len(frames) < _FEWEST_FRAMES:
         raise SettingsError(f'"{row.file}" has {len(frames)} frames, too few to find peaks in.')
-    width_s = prominent_width_s(frames.time_min, frames.mau @ overview_weights(axis, frames.mau))
-    step_s = 60 * float(np.median(np.diff(frames.time_min)))
     # A blank's widest bump says nothing of the peaks that it is subtracted from.
-    size = min(
-        int(width_s / step_s / _POINTS_PER_WIDTH), len(frames) // (4000 if row.role == Role.BLANK else 1000)
-    )
+    if (size := len(frames) // (4000 if row.role == Role.BLANK else 1000)) > 1:
+        width_s = prominent_width_s(frames.time_min, frames.mau @ overview_weights(axis, frames.mau))
+        step_s = 60 * float(np.median(np.diff(frames.time_min)))
+        size = min(int(width_s / step_s / _POINTS_PER_WIDTH), size)
     if size > 1:
         whole = frames[: len(frames) // size * size]
         means = (
@@ -145,7 +152,7 @@ def _reduced(recording: Recording, row: Row) -> tuple[Array, Frames, float]:
             whole.mau.reshape(-1, size, len(axis)).mean(axis=1),
         )
         frames = Frames(*means)
-    return axis, frames, width_s
+    return axis, frames
 
 
 def _shared_axis(source: str, axes: list[Array]) -> Array:
