@@ -42,6 +42,11 @@ def test_a_peak_that_runs_into_a_negative_one_is_fused(apart_s, touching):
     assert [peak.fused for peak in peaks] == [touching] * 2
 
 
+def test_a_peak_with_a_large_shoulder_is_fused():
+    (peak,) = find(gauss(300, 100) + gauss(300 - 1.1 * WIDTH_S, 35) + noise(0.01))
+    assert peak.fused
+
+
 @pytest.mark.parametrize("smoothed_s", [0.5, 1])
 def test_a_detector_that_smooths_its_noise_gives_almost_no_peak(smoothed_s):
     kernel = gauss(3, 1, smoothed_s, np.arange(61) / 10)

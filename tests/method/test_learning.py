@@ -16,13 +16,14 @@ NM = np.arange(220, 320, 4)
 BANDS_NM = {"a": 245, "b": 285, "twin": 245, "isomer": 250, "impurity": 265, "other": 305}
 
 
-def sequence(times_min, *runs, sigma_s=1.2):
+def sequence(times_min, *runs, sigma_s=1.2, baseline=lambda time_min, rng: 0):
     """Simulated. Each run is its role and its amounts; the list gives those of standards."""
     names, time_min = [name for name in times_min if name not in ("impurity", "other")], np.arange(900) / 600
     Path("runs").mkdir()
     lines = [",".join(["file,role", *(f"{name} (mM)" for name in names)])]
     for number, (role, amounts) in enumerate(runs):
-        mau = np.random.default_rng(number).normal(0, 0.03, (len(time_min), len(NM)))
+        rng = np.random.default_rng(number)
+        mau = rng.normal(0, 0.03, (len(time_min), len(NM))) + baseline(time_min[:, None], rng)
         for name, amount in amounts.items():
             profile = np.exp(-0.5 * (60 * (time_min - times_min[name]) / sigma_s) ** 2)
             mau += 100 * amount * np.outer(profile, np.exp(-0.5 * ((NM - BANDS_NM[name]) / 18) ** 2))
@@ -53,6 +54,58 @@ def test_overlapped_compounds_are_learnt_and_measured(pdalive, standards):
     runs = [("standard", amounts) for amounts in standards]
     sequence({"a": 0.7, "b": 0.74, "impurity": 1.1}, *runs, ("sample", {"a": 1.5, "b": 2.5}))
     assert last(pdalive) == pytest.approx({"a": 1.5, "b": 2.5}, rel=0.01)
+
+
+def levels(*amounts):
+    return [("standard", {"a": amount}) for amount in amounts]
+
+
+def relist(*amounts):
+    rows = (f"r{number}.csv,standard,{amount}" for number, amount in enumerate(amounts))
+    Path("runs/samples.csv").write_text("\n".join(["file,role,a (mM)", *rows]))
+
+
+@pytest.mark.parametrize("blanks", [[], [("blank", {})]], ids=["no blank", "blank"])
+@pytest.mark.parametrize(
+    "baseline",
+    [
+        lambda time_min, _: 200 * np.exp(-(((time_min - 0.9) / 0.5) ** 2) - (NM - 220) / 60),
+        lambda time_min, _: np.interp(time_min, [0.1, 1.2, 1.25], [0, 200, 0]) * np.exp((220 - NM) / 60),
+        lambda time_min, rng: rng.normal(size=(len(time_min), len(NM))) * np.where(NM < 226, 400, 0),
+    ],
+    ids=["a hump", "a gradient", "no light in the far UV"],
+)
+def test_a_small_peak_is_learnt_beside_what_is_far_higher(pdalive, blanks, baseline):
+    runs = *blanks, *levels(0.03, 0.1, 0.2), ("sample", {"a": 0.15})
+    sequence({"a": 0.55}, *runs, sigma_s=0.4, baseline=baseline)
+    assert last(pdalive) == pytest.approx({"a": 0.15}, rel=0.03)
+
+
+def test_standards_that_are_lost_in_the_noise_do_not_stop_it(pdalive):
+    sequence({"a": 0.7}, *levels(0.0002, 0.0004, 0.002, 0.003, 0.004), ("sample", {"a": 0.003}))
+    assert last(pdalive) == pytest.approx({"a": 0.003}, rel=0.1)
+
+
+def test_a_blank_that_holds_the_analyte_is_left_out_with_a_warning(pdalive):
+    sequence({"a": 0.7}, ("blank", {"a": 0.8}), *levels(1, 2, 4), ("sample", {"a": 3}))
+    assert 'without the blank "r0.csv", which has 20% as much' in pdalive("learn", "runs").output
+    assert last(pdalive) == pytest.approx({"a": 3}, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("held", "told"),
+    [
+        ((1, 0, 4), '"r1.csv" has none of it'),
+        ((1, 2, 0), '"r2.csv" should hold "a"'),
+        ((1, 0.2, 4), '"r1.csv" has 0.1 times its amount'),
+        ((2, 1, 4), '"r0.csv" has 2 times its amount and "r1.csv" has 0.5 times'),
+    ],
+    ids=["a failed injection", "the highest failed", "a wrong dilution", "swapped vials"],
+)
+def test_the_standard_that_does_not_fit_is_named(pdalive, held, told):
+    sequence({"a": 0.7}, *levels(*held))
+    relist(1, 2, 4)
+    assert told in pdalive("learn", "runs", ok=False).output
 
 
 def test_dilutions_of_one_stock_bring_a_question_and_no_guess(pdalive):

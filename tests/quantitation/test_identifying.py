@@ -1,5 +1,6 @@
 """Peaks outside their windows. Runs are simulated, but for the last tests."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -68,6 +69,17 @@ def test_shifted_peaks_are_named_and_flagged(factor, block):
 
 def test_a_stranger_is_not_named():
     assert results(("x", 1.15, 1), ("b", 1.5, 1))["a"].flags == ("not_detected",)
+
+
+def alike():
+    """The two spectra differ by 0.4%, and each has a trace of its own."""
+    like = (SPECTRA["a"] + 0.004 * SPECTRA["b"]).round(4)
+    text = TEXT.replace(str(SPECTRA["b"].round(4).tolist()), str(like.tolist())).replace("= 1.5,", "= 1.2,")
+    return re.sub(r'"sbc", (target = "."), remove = .....', r'"wavelength", \1, nm = 244', text)
+
+
+def test_the_peak_of_another_analyte_is_not_taken_for_a_shifted_one():
+    assert times(results(("a", 1.2, 1), text=alike())) == [None, 1.2]
 
 
 def test_of_two_candidates_neither_is_taken_and_the_nearest_is_told():

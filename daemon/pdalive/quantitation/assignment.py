@@ -16,6 +16,7 @@ from pdalive.quantitation.identifying import (
     REACH,
     RIVAL,
     absence_doubts,
+    claims,
     contests,
     has_spectrum,
     hides,
@@ -199,6 +200,11 @@ class Assignment:
             candidates and any(each.name not in self._passed for each in others)
         ):
             return []
+        candidates = [
+            peak
+            for peak in candidates
+            if not any(claims(self._method, each, self._held[each.name], peak) for each in others)
+        ]
         drifts = [
             peak.retention_min / each.retention_min
             for each in others

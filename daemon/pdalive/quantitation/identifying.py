@@ -1,10 +1,12 @@
 """What a peak's spectrum says of whether it is an analyte's. docs/peaks.md gives the rules."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from pdalive.chemometrics.peaks.points import Lowest
+from pdalive.chemometrics.sbc import selectivity
 from pdalive.compiled import Analyte, CompiledMethod, Trace
 from pdalive.flags import SPECTRAL, Flag
 from pdalive.frames import Array
@@ -102,6 +104,23 @@ def _mismatch(peak: PeakReport) -> float:
 def is_candidate(method: CompiledMethod, peak: PeakReport) -> bool:
     like = _mismatch(peak) < _LIKE and Flag.LEAK not in peak.flags
     return like and is_large(method, peak.trace, peak.height, peak.snr)
+
+
+def claims(method: CompiledMethod, other: Analyte, own: Sequence[PeakReport], candidate: PeakReport) -> bool:
+    """Whether a candidate may as well be `other`, whose window holds the peaks `own`."""
+    trace, theirs = (method.traces[method.column(name)] for name in (candidate.trace, other.trace))
+    if (
+        theirs.target in trace.removes
+        or abs(candidate.retention_min - other.retention_min) > other.tolerance_min
+    ):
+        return False
+    for peak in own:
+        if 120 * abs(peak.retention_min - candidate.retention_min) < (candidate.width_s or math.inf):
+            return Flag.LEAK not in peak.flags and (_is_doubted(candidate) or not _is_doubted(peak))
+    # The other's trace would show either compound, so it is too faint there.
+    if not (trace.target and theirs.target) or trace.target in theirs.removes:
+        return False
+    return selectivity(method.spectra[trace.target], [method.spectra[theirs.target]]) < _LIKE
 
 
 def is_close(analyte: Analyte, peak: PeakReport) -> bool:

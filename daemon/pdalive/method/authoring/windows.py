@@ -8,12 +8,11 @@ from numpy.typing import NDArray
 
 from pdalive.errors import SettingsError
 from pdalive.frames import Array, Frames, Recording
+from pdalive.method.overview import FAR_UV_NM, overview_weights
 from pdalive.method.schema import MethodKeys, Span
 
 LINEAR_LIMIT_MAU = MethodKeys().linear_limit_mau
 
-# Below this most eluents absorb, and bands move with the solvent. A zeroed detector hides both.
-_FAR_UV_NM = 210.0
 # A wavelength belongs to the eluent if it is this much noisier than most, or if its baseline moves by
 # this fraction of a peak's height while the peak passes.
 _NOISIER, _DRIFT = 8.0, 0.25
@@ -105,14 +104,17 @@ def sound_range(run: Recording, peaks: Sequence[Frames], limit_mau: float = LINE
     within(run, (axis[0], axis[-1]))
     lines = [chord(peak) for peak in peaks]
     nets = [peak.mau - line for peak, line in zip(peaks, lines, strict=True)]
-    heights = np.array([net[net.sum(axis=1).argmax()] for net in nets])
+    noise, weights = _noise(run.frames.mau), overview_weights(axis, run.frames.mau)
+    heights = np.array([net[(net @ weights).argmax()] for net in nets])
+    # Where the eluent lets no light through, noise is higher than any peak.
+    noisy = noise > _NOISIER * float(np.median(noise))
+    heights[noisy & (heights < 5 * noise)] = 0.0
     tops = np.maximum(heights.max(axis=1, keepdims=True), 1e-12)
     linear = np.max([peak.mau.max(axis=0) for peak in peaks], axis=0) <= limit_mau
     steady = (np.abs([line[-1] - line[0] for line in lines]) <= _DRIFT * tops).all(axis=0)
-    noise = _noise(run.frames.mau)
     # Only in the UV, and only noise that matters: a lamp's weak lines must not cut the range in two.
-    quiet = (noise <= max(_NOISIER * float(np.median(noise)), 1e-3 * float(tops.min()))) | (axis > 300)
-    near = axis >= _FAR_UV_NM
+    quiet = ~noisy | (noise <= 1e-3 * float(tops.min())) | (axis > 300)
+    near = axis >= FAR_UV_NM
     for good in (linear & quiet & steady & near, linear & quiet & steady, linear & quiet, quiet & near):
         stretches = [
             s for s in np.split(np.arange(len(axis)), np.flatnonzero(np.diff(good)) + 1) if good[s[0]]

@@ -49,6 +49,8 @@ class Component:
     """By wavelength, in mAU·s."""
     size: float
     """Its area on the overview chromatogram."""
+    faintest: float
+    """The size at which it could just be quantified."""
     alone: bool
     in_blank: bool
     """The blank moves as much at that time, so it may be what subtracting has left."""
@@ -124,6 +126,7 @@ def _components(
     spectra = np.linalg.lstsq(design[linear], mau[linear], rcond=None)[0]
     blank = Frames(time_min, background @ standards.overview[:, None])
     swing, found = float(np.ptp(blank.mau - chord(blank))), []
+    faintest = min(QUANTIFIABLE_SNR * peak.area / peak.snr for peak in group)
     for profile, spectrum in zip(profiles.T, spectra, strict=False):
         area = spectrum * 60 * float(profile @ np.gradient(time_min))
         apex_min, width_s = apex_and_width(time_min, profile)
@@ -132,7 +135,9 @@ def _components(
             profiles @ (spectra[:-2] @ standards.overview) - profile * (spectrum @ standards.overview)
         ) @ profile
         alone = abs(others) <= _ALONE * abs(spectrum @ standards.overview) * (profile @ profile)
-        found.append(Component(apex_min, width_s, span_min, spectrum, area, size, bool(alone), faint))
+        found.append(
+            Component(apex_min, width_s, span_min, spectrum, area, size, faintest, bool(alone), faint)
+        )
     return [component for component in found if component.width_s > 0]
 
 

@@ -27,6 +27,8 @@ _STEADY = 0.2
 _RETAINED = 2.0
 # Amounts that are proportional within this are those of one stock solution.
 _ONE_STOCK = 0.01
+# So much of the highest standard in a blank matters to the lowest.
+_CARRIED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +68,22 @@ def identify(standards: Standards, peaks_min: Mapping[str, float]) -> Identified
         (names, sorting.candidates(chosen)) for sorting in sortings if (names := sorting.unnamed(chosen))
     ]
     if open_:
-        raise question(standards, open_, _clearest(standards, standards.amounts(open_[0][0][0])))
+        raise question(tracker, open_, _clearest(standards, standards.amounts(open_[0][0][0])))
     in_order = {name: chosen[name] for name in standards.names}
     return Identified(in_order, frozenset(peaks_min), components, tuple(warnings))
+
+
+def held_in_blank(standards: Standards, identified: Identified) -> str:
+    """A warning if a blank has a peak of an analyte, else nothing."""
+    for name, track in identified.tracks.items():
+        if name != standards.internal and (blank := standards.runs[track.run].blank):
+            like = (c for c in find_components(standards, blank) if _same_place(c, track.seen))
+            if (part := max((c.size for c in like), default=0.0) / track.seen.size) > _CARRIED:
+                return (
+                    f'The method was learnt without the blank "{blank.file}", which has {part:.0%} as much '
+                    f'"{name}" as "{standards.runs[track.run].file}". Inject a clean one.'
+                )
+    return ""
 
 
 class _Sorting:
@@ -238,7 +253,7 @@ def _named(
                 f'"{name}" and "{other}" are both the peak at {track.seen.apex_min:.3f} min of "{file}". '
                 "Check their times. If they do elute together, add a standard that holds only one of them."
             )
-    if track not in sorting.following and misfit(track.sizes, amounts) > _NOTABLE:
+    if track not in sorting.following and misfit(track, amounts) > _NOTABLE:
         warnings.append(
             f'"{name}": the peak at {track.seen.apex_min:.3f} min does not follow its amounts in the list. '
             f"Check the time and the amounts.{standards.blank_advice([name])}"

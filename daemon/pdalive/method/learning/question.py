@@ -6,24 +6,26 @@ from pdalive.errors import SettingsError
 from pdalive.frames import Spectrum
 from pdalive.method.learning.components import Component
 from pdalive.method.learning.outcome import Candidate, PeakQuestion
-from pdalive.method.learning.standards import Standards
-from pdalive.method.learning.tracks import Track, followed
+from pdalive.method.learning.tracks import Track, Tracker, followed
 from pdalive.method.overview import FAR_UV_NM
 
 
-def question(standards: Standards, open_: list[tuple[list[str], list[Track]]], run: int) -> SettingsError:
+def question(tracker: Tracker, open_: list[tuple[list[str], list[Track]]], run: int) -> SettingsError:
     """`open_` holds names with their candidates. It asks about those that show in the standard `run`."""
-    file, axis = standards.runs[run].file, standards.wavelengths_nm
-    if not open_[0][1]:
+    standards, (first, tracks) = tracker.standards, open_[0]
+    file, axis, amounts = standards.runs[run].file, standards.wavelengths_nm, standards.amounts(first[0])
+    follows = any(followed(track, [amounts]) for track in tracks)
+    nearly, odd = (None, {}) if follows else tracker.nearest(amounts)
+    if not tracks or odd.get(run) == 0:
         return SettingsError(
-            f'{standards.source}: "{file}" should hold {listing(open_[0][0])}, but has no peak to spare for '
+            f'{standards.source}: "{file}" should hold {listing(first)}, but has no peak to spare for '
             "that. Check that its row names the right run. If the injection failed, give it the role skip."
-            + standards.blank_advice(open_[0][0])
+            + standards.blank_advice(first)
         )
     shown = axis >= min(FAR_UV_NM, axis[len(axis) // 2])
     could_be: dict[Component, list[str]] = {}
-    for names, tracks in open_:
-        for track in tracks:
+    for names, offered in open_:
+        for track in offered:
             if (component := track.found[run]) is not None and standards.runs[run].amounts.get(names[0]):
                 could_be.setdefault(component, []).extend(names)
     asked = [name for name in standards.names if any(name in names for names in could_be.values())]
@@ -38,11 +40,20 @@ def question(standards: Standards, open_: list[tuple[list[str], list[Track]]], r
         )
         for each in sorted(could_be, key=lambda component: component.apex_min)
     )
-    first, tracks = open_[0]
-    if any(followed(track, [standards.amounts(first[0])]) for track in tracks):
+    if follows:
         cause = f"the amounts do not tell which peak is {listing(asked, 'and which is')}"
-        if not standards.runs[run].blank and len(set(standards.amounts(first[0]))) == 1:
+        if not standards.runs[run].blank and len(set(amounts)) == 1:
             cause += ", and the list has no blank to rule out the solvent's peaks"
+    elif nearly:
+        found = (
+            f'"{standards.runs[number].file}" has '
+            + (f"{ratio:.2g} times its amount" if ratio else "none of it")
+            for number, ratio in odd.items()
+        )
+        cause = (
+            f"no peak follows the amounts of {listing(first)}. The one at {nearly.seen.apex_min:.3f} min "
+            f"would, but {' and '.join(found)}. Check the list, and give a failed injection the role skip"
+        )
     else:
         cause = (
             f"no peak follows the amounts of {listing(first)}, so check them. If they are right, it may hide "
@@ -55,8 +66,8 @@ def question(standards: Standards, open_: list[tuple[list[str], list[Track]]], r
     options = " ".join(f"--peak {_quoted(f'{name}=MIN')}" for name in asked)
     message = f'{standards.source}: {cause}. "{file}" has peaks at {peaks}.{standards.blank_advice(asked)}'
     message += f" Say which is which, with {options}"
-    net = standards.runs[run].net(slice(None))
-    return PeakQuestion(message, tuple(asked), candidates, file, net.time_min, net.mau @ standards.overview)
+    time_min, signal = standards.runs[run].frames.time_min, standards.runs[run].overview(standards.overview)
+    return PeakQuestion(message, tuple(asked), candidates, file, time_min, signal)
 
 
 def listing(names: list[str], last: str = "and") -> str:

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 
 from pdalive.errors import SettingsError
 from pdalive.formats import ReadOptions
 from pdalive.method.learning.choosing import choose
 from pdalive.method.learning.compounds import analytes_of, impurities_of
-from pdalive.method.learning.identifying import identify
+from pdalive.method.learning.identifying import Identified, held_in_blank, identify
 from pdalive.method.learning.outcome import Learnt
-from pdalive.method.learning.standards import Read, read_standards
+from pdalive.method.learning.standards import Read, Standards, read_standards
 from pdalive.method.learning.writing import write
 from pdalive.sequence.sample_list import SampleList
 from pdalive.settings.tomlfile import suggest
@@ -35,9 +37,26 @@ def learn(
         if not 0 < at_min < math.inf:
             raise SettingsError(f"{given}: {at_min:g} is no retention time. Give one in minutes, above 0.")
     standards = read_standards(listed, read, warnings)
-    identified = identify(standards, peaks)
+    standards, identified = _identified(standards, peaks, warnings)
     analytes = analytes_of(standards, identified)
     impurities = impurities_of(identified, analytes)
     plan = choose(standards, analytes, impurities, identified.components)
     warnings += identified.warnings
     return write(listed, standards, identified, plan, name, options or ReadOptions(), warnings)
+
+
+def _identified(
+    standards: Standards, peaks: Mapping[str, float], warnings: list[str]
+) -> tuple[Standards, Identified]:
+    """A blank that holds an analyte takes it out of the low standards. Then they are tried without it."""
+    try:
+        return standards, identify(standards, peaks)
+    except SettingsError:
+        if any(run.blank for run in standards.runs):
+            alone = replace(standards, runs=tuple(replace(run, blank=None) for run in standards.runs))
+            with suppress(SettingsError):
+                identified = identify(alone, peaks)
+                if held := held_in_blank(standards, identified):
+                    warnings.append(held)
+                    return alone, identified
+        raise

@@ -20,6 +20,8 @@ _DRIFT = 0.15
 _FOLLOWS = 0.2
 # Other amounts fit as well unless their misfit is this many times larger, and larger by this much.
 _WORSE, _MARGIN = 2.0, 0.03
+# As a fraction of the highest.
+_LOWEST_LEVELS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,22 @@ class Tracker:
         return [
             Track(seen, run, each, amounts) for seen, each in zip(self.components[run], found, strict=True)
         ]
+
+    def nearest(self, amounts: Array) -> tuple[Track | None, dict[int, float]]:
+        """The largest that follows `amounts` in all standards but one, or two that may have been swapped.
+
+        With it come those standards, each with the multiple of its amount that it seems to hold.
+        """
+        held = np.flatnonzero(amounts)
+        tracks = (track for run in held.tolist() for track in self.tracks(run, amounts))
+        for track in sorted(tracks, key=lambda track: -track.seen.size) if len(held) > 2 else ():
+            each = track.sizes[held] / amounts[held]
+            if (usual := np.median(each)) == 0 or followed(track, [np.ones(len(amounts))]):
+                continue
+            odd = {int(n): float(r) for n, r in zip(held, each / usual, strict=True) if abs(r - 1) > _FOLLOWS}
+            if 0 < len(odd) <= 2:
+                return track, odd
+        return None, {}
 
     def apart(self, track: Track) -> Track:
         """Without what was matched with it where it should be absent, if that may well be another compound:
@@ -97,7 +115,7 @@ class Tracker:
     def _match(self, run: int, other: int) -> tuple[list[Component | None], float]:
         """The counterpart in `other` of each component of `run`, and the ratio of their retention times."""
         ours, theirs = self.components[run], self.components[other]
-        if run == other or not theirs:
+        if run == other or not (ours and theirs):
             return [*ours] if theirs else [None] * len(ours), 1.0
         (first_min, width_min, size, first), (second_min, _, other_size, second) = map(
             self._table, (ours, theirs)
@@ -134,16 +152,18 @@ class Tracker:
         return apex_min, width_min, size, spectra / np.linalg.norm(spectra, axis=1, keepdims=True)
 
 
-def misfit(sizes: Array, amounts: Array) -> float:
-    """How far `sizes` are from a multiple of `amounts`, as an RMS fraction."""
-    held = amounts > 0
+def misfit(track: Track, amounts: Array) -> float:
+    """How far its sizes are from a multiple of `amounts`, as an RMS fraction."""
+    sizes, held = track.sizes, amounts > 0
     # The higher standards set the slope, because the lowest may be lost in the noise.
     high = amounts >= median(amounts[held].tolist())
     expected = amounts * median((sizes[high] / amounts[high]).tolist())
     if expected.max() <= 0:
         return np.inf
-    # The floors leave room for a peak too small to be found, and for carry-over.
-    errors = np.abs(sizes - expected) / (expected + np.where(held, 0.05, 0.3) * expected.max())
+    # The lowest standards may be too faint to be found or measured, but noise itself must not pass.
+    beyond_noise = np.abs(sizes - expected) - min(track.seen.faintest, _LOWEST_LEVELS * expected.max()) * held
+    # The floors leave room for a poor baseline, and for carry-over.
+    errors = np.maximum(beyond_noise, 0) / (expected + np.where(held, 0.05, 0.3) * expected.max())
     # Among four or more, one bad standard is the calibration's to point out.
     present = np.sort(errors[held])[: -1 if held.sum() > 3 else None]
     absent = median(errors[~held].tolist()) if not held.all() else 0.0
@@ -154,7 +174,7 @@ def misfit(sizes: Array, amounts: Array) -> float:
 
 def followed(track: Track, patterns: Sequence[Array]) -> set[int]:
     """Which of the patterns of amounts its sizes may be following."""
-    misfits = np.array([misfit(track.sizes, amounts) for amounts in patterns])
+    misfits = np.array([misfit(track, amounts) for amounts in patterns])
     limit = min(max(_WORSE * misfits.min(), misfits.min() + _MARGIN), _FOLLOWS)
     return set(np.flatnonzero(misfits <= limit).tolist())
 
