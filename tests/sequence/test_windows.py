@@ -36,6 +36,12 @@ def test_a_doubt_holds_a_window_back_only_if_it_may_be_another_peak(flag, moved)
     assert centres(*[{"a": 2.03, "b": 4.0}] * 3, a=(flag,)) == moved
 
 
+def test_with_no_sure_peak_a_doubtful_one_is_followed_unless_it_has_jumped():
+    doubted = ("unknown_interferent", "retention_shifted")
+    assert centres(*[{"a": 2.05}] * 3, a=doubted) == pytest.approx({"a": 2.05, "b": 4.1})
+    assert centres(*[{"a": 2.2}] * 3, a=doubted) == {}
+
+
 def test_a_peak_that_jumps_is_followed_only_if_no_other_stays():
     shifted = ("retention_shifted",)
     assert centres(*[{"a": 2.3, "b": 4.0}] * 3, a=shifted) == {}

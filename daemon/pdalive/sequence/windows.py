@@ -5,7 +5,6 @@ from statistics import median
 
 from pdalive.compiled import Analyte
 from pdalive.flags import Flag, is_doubt
-from pdalive.reports import Result
 from pdalive.sequence.record import Measurement
 
 LOOK_BACK = 10
@@ -23,7 +22,7 @@ def windows(analytes: Sequence[Analyte], before: Sequence[Measurement]) -> tuple
     """The centres that differ from the method's. `before` are the measured runs, the latest first."""
     centres = dict(before[0].conditions.windows) if before else {}
     nominal = {analyte.name: analyte.retention_min for analyte in analytes}
-    seen = [_sure_times(analytes, run) for run in reversed(before)]
+    seen = [_telling(analytes, run) for run in reversed(before)]
     for analyte in analytes:
         times = list(_times(analyte.name, seen, nominal))[-_PEAKS:]
         centre = centres.get(analyte.name, analyte.retention_min)
@@ -43,18 +42,18 @@ def _times(name: str, seen: list[dict[str, float]], last: dict[str, float]) -> I
             yield last[name] * median(ratios)
 
 
-def _sure_times(analytes: Sequence[Analyte], run: Measurement) -> dict[str, float]:
-    """A peak that has jumped while another stayed may be an isomer. Following it would take its flag away."""
-    sure = {name: each for name, each in run.results.analytes.items() if _sure(each)}
-    times = {name: each.retention_min or 0.0 for name, each in sure.items()}
-    if any(Flag.RETENTION_SHIFTED not in each.flags for each in sure.values()):
-        centres = dict(run.conditions.windows)
-        for a in (a for a in analytes if a.name in sure and Flag.RETENTION_SHIFTED in sure[a.name].flags):
-            if abs(times[a.name] - centres.get(a.name, a.retention_min)) > _JUMP * a.tolerance_min:
-                del times[a.name]
-    return times
-
-
-def _sure(result: Result) -> bool:
-    unsure = (flag in _WEAK or (is_doubt(flag) and flag not in _OF_AREA) for flag in result.flags)
-    return result.retention_min is not None and not any(unsure)
+def _telling(analytes: Sequence[Analyte], run: Measurement) -> dict[str, float]:
+    """The times of its sure peaks, or else of doubtful ones near their windows."""
+    centres, sure, near, stayed = dict(run.conditions.windows), {}, {}, False
+    for analyte in analytes:
+        result = run.results.analytes.get(analyte.name)
+        if result is None or (at_min := result.retention_min) is None or _WEAK & set(result.flags):
+            continue
+        shifted = Flag.RETENTION_SHIFTED in result.flags
+        off_min = abs(at_min - centres.get(analyte.name, analyte.retention_min))
+        if not shifted or off_min <= _JUMP * analyte.tolerance_min:
+            near[analyte.name] = at_min
+        if not any(is_doubt(flag) for flag in result.flags if flag not in _OF_AREA):
+            sure[analyte.name], stayed = at_min, stayed or not shifted
+    # A peak that has jumped while another stayed may be an isomer. Following it would take its flag away.
+    return {name: at_min for name, at_min in sure.items() if name in near or not stayed} or near
