@@ -36,7 +36,7 @@ class Flag(StrEnum):
     TIME_GAP = "time_gap", "frames missing under the peak", True
     OUTSIDE_BLANK = "outside_blank", "beyond the blank", True
     LEAK = "leak", "leak of another compound"
-    UNTESTED = "untested", "far from the analytes, so its spectrum was not tested"
+    UNTESTED = "untested", "not an analyte, so its spectrum was not tested"
     MANUAL = "manual", "integrated or assigned by hand"
 
     # What its calibration and its sequence add.

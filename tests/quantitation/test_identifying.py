@@ -200,6 +200,15 @@ def test_a_learnt_method_tests_only_the_peaks_that_can_be_an_analytes():
     assert early and all(peak.minor and "untested" in peak.flags for peak in early)
 
 
+@pytest.mark.parametrize("block", [7, 10_000])
+def test_nor_does_it_test_those_after_an_analyte_that_is_found(block):
+    text = TEXT + "[purity]\nall_peaks = false\n"
+    for peaks, untested in (([("a", 1, 1)], True), ([], False)):
+        found = run(*peaks, ("x", 1.3, 1), text=text, block=block).peaks
+        (later,) = (peak for peak in found if peak.trace == "a" and peak.retention_min > 1.2)
+        assert ("untested" in later.flags) == untested
+
+
 @pytest.mark.parametrize("all_peaks", [True, False])
 def test_small_peaks_are_sought_far_from_the_analytes_only_if_all_are_wanted(all_peaks):
     text = TEXT + f"[purity]\nall_peaks = {str(all_peaks).lower()}\n"

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from msgspec.structs import replace
 
+from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.compiled import Analyte, CompiledMethod
 from pdalive.flags import Flag
 from pdalive.frames import Array
@@ -68,6 +69,19 @@ class Assignment:
         for analyte in self._open:
             if analyte.trace == trace and analyte.name in self._stretches:
                 self._stretches[analyte.name].feed(time_min, denoised)
+
+    def seeks(self, peak: Measured, trace: str) -> bool:
+        """Whether a peak outside the windows can still turn out to be an analyte's."""
+        return any(
+            within_reach(analyte, peak.retention_min)
+            and not (
+                len(self._groups.get(analyte.name, ())) == 1
+                and peak.start_min > analyte.retention_min + analyte.tolerance_min
+                and self._convincing(analyte)
+            )
+            for analyte in self._placed
+            if analyte.trace == trace
+        )
 
     def hold(self, peak: PeakReport, settled_min: float) -> bool:
         """Takes the peak if it may be an analyte's. Its trace was settled to `settled_min` before it came."""

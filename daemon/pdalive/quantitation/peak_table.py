@@ -18,7 +18,7 @@ from pdalive.quantitation.assignment import Assignment, placed
 from pdalive.quantitation.calibration import Calibration
 from pdalive.quantitation.concentrations import calibration_notices
 from pdalive.quantitation.frame_checks import FrameChecks, Notice, filter_notices
-from pdalive.quantitation.identifying import is_large, lowest_sought, within_reach
+from pdalive.quantitation.identifying import is_large, lowest_sought
 from pdalive.quantitation.manual import ManualFinder
 from pdalive.quantitation.terms import Terms
 from pdalive.reports import PeakReport, Results
@@ -228,7 +228,7 @@ class PeakTable:
         near = (
             peak.start_min - a.tolerance_min <= a.retention_min <= peak.end_min + a.tolerance_min for a in own
         )
-        in_reach = everywhere or any(within_reach(analyte, peak.retention_min) for analyte in own)
+        in_reach = everywhere or self._assignment.seeks(peak, trace.name)
         if (
             not own
             or (everywhere and selective)
