@@ -22,6 +22,8 @@ __all__ = ["resolved"]
 # The largest standard error, as a fraction of the area, that is reported without a doubt. An error of 10%
 # is then 2.5 times as large.
 _EXACT, _WRONG = 0.04, 0.1
+# A fit that cannot tell an interferent from the analyte stays near the integrator's area, and errs further.
+_EXACT_UNMOVED = 0.03
 # A peak is there if its area is this many standard errors, and this fraction of its neighbours'.
 _DETECTED, _TRACE = 3.0, 0.002
 _MOST_INTERFERENTS = 2
@@ -103,16 +105,17 @@ def _judged(
     for index, row in fit.rows.items():
         before, area = results[index], float(correction.fit.areas[row])
         error, change = float(correction.errors[row]), abs(area - (before.area or 0.0))
-        exact = error < _EXACT * area and _in_window(
-            cluster, cluster.members[index], correction.fit.apexes_s[row]
-        )
         doubted = bool(SPECTRAL & set(before.flags))
         moved = change > max(tolerance * area, 2 * correction.fit.errors[row])
+        most = _EXACT if moved or len(fit.rows) > 1 else _EXACT_UNMOVED
+        exact = error < most * area and _in_window(
+            cluster, cluster.members[index], correction.fit.apexes_s[row]
+        )
         # A large interferent with nearly the analyte's profile leaves the area open, without moving the fit.
         # The test of the spectra can miss it beside a far larger compound that the trace removes.
         peak = cluster.members[index].peak
         unexplained = (peak and peak.unexplained) or 0.0
-        open_ = math.hypot(change / _WRONG, error / _EXACT) > area and unexplained > _WRONG / 2
+        open_ = math.hypot(change / _WRONG, error / most) > area and unexplained > _WRONG / 2
         under: tuple[Interferent, ...] = ()
         if len(stretch.residual.profiles) and (moved or (exact if doubted else open_)):
             if found is None:
