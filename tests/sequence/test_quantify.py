@@ -77,6 +77,13 @@ def test_checks_at_three_levels_never_become_a_calibration(folder, quantify):
     assert quantify()["b"] == (near(4), ["check_failed"])
 
 
+def test_an_outlier_flags_only_the_results_that_it_moves(folder, quantify):
+    # By its leverage among eight levels, it moves 1.2 by 3% and 5 by 0.2%.
+    write_sequence(folder, (1.1, "odd,standard,1"), *standards(*range(2, 9)), (1.2, "a,,"), (5, "b,,"))
+    found = quantify()
+    assert (found["a"][1], found["b"][1]) == (["poor_calibration"], [])
+
+
 def test_a_standard_that_is_off_flags_the_samples_until_it_is_skipped(folder, quantify):
     rows = [*standards(1, 2, 8, 16), (2.8, "bad,standard,4"), (5, "a,,")]
     write_sequence(folder, *rows)

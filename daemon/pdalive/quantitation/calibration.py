@@ -18,7 +18,7 @@ from pdalive.reports import Point, Result
 __all__ = ["Calibration", "Standard"]
 
 POOR_R2 = 0.99
-_CLOSE, _READS_BACK_WITHIN = 0.05, 0.15
+_MATTERS, _CLOSE, _READS_BACK_WITHIN = 0.02, 0.05, 0.15
 _UNUSABLE = {"detector_saturated", "truncated", "outside_run", "no_internal_standard"}
 _DOUBTFUL = {
     "unknown_interferent",
@@ -75,6 +75,18 @@ class Calibration:
     @property
     def poor(self) -> bool:
         return _scatters(self.line, self.points) or any(point.outlier for point in self.points)
+
+    def poor_at(self, concentration: float) -> bool:
+        """An outlier counts only where the line without it would give another result."""
+        if not self.poor or _scatters(self.line, self.points):
+            return self.poor
+        line, others = self.line, [(p.concentration, p.response) for p in self.points if not p.outlier]
+        x, y = np.array(others).reshape(-1, 2).T
+        if len(set(x.tolist())) < 2:
+            return True
+        without = fit_line(x, y, line.weights, line.through_zero)
+        other = without.concentration(line.intercept + line.slope * concentration)
+        return abs(other - concentration) > _MATTERS * concentration
 
     @property
     def sigma_from(self) -> str | None:

@@ -89,7 +89,7 @@ def calibrated(result: Result, calibration: Calibration, scale: float = 1.0) -> 
         Flag.OUTSIDE_CALIBRATED_RANGE: not (
             (1 - _RANGE_SLACK) * line.lowest <= value <= (1 + _RANGE_SLACK) * line.highest
         ),
-        Flag.POOR_CALIBRATION: calibration.poor,
+        Flag.POOR_CALIBRATION: calibration.poor_at(value),
     }
     result = replace(result, concentration=value)
     if result.uncorrected_response is not None:
