@@ -79,7 +79,9 @@ def alike():
 
 
 def test_the_peak_of_another_analyte_is_not_taken_for_a_shifted_one():
-    assert times(results(("a", 1.2, 1), text=alike())) == [None, 1.2]
+    found = results(("a", 1.2, 1), text=alike())
+    assert times(found) == [None, 1.2]
+    assert (found["a"].flags, found["a"].candidate_min) == (("not_detected",), pytest.approx(1.2, abs=0.01))
 
 
 def test_of_two_candidates_neither_is_taken_and_the_nearest_is_told():

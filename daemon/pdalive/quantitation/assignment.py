@@ -214,7 +214,7 @@ class Assignment:
             candidates and any(each.name not in self._passed for each in others)
         ):
             return []
-        candidates = [
+        free = [
             peak
             for peak in candidates
             if not any(claims(self._method, each, self._held[each.name], peak) for each in others)
@@ -225,18 +225,18 @@ class Assignment:
             for peak in filter(shows_drift, self._convincing(each))
         ]
         in_windows = [peak for each in group for peak in self._real(each)[:1]]
-        moved = in_order(self._method, group, in_windows, candidates, drifts) if candidates else None
+        moved = in_order(self._method, group, in_windows, free, drifts) if free else None
         for index, each in enumerate(group):
             del self._candidates[each.name]
             nearest = min(candidates, key=lambda p: abs(p.retention_min - each.retention_min), default=None)
             if moved:
                 peaks = [peak for peak in self._held[each.name] if peak not in moved] + [moved[index]]
                 rest = [p for p in self._real(each) if p not in moved]
-                rest += [p for p in candidates if p not in moved and contests(each, moved[index], p)]
+                rest += [p for p in free if p not in moved and contests(each, moved[index], p)]
                 self._decide(each, [moved[index], *rest], span_min, peaks)
             else:
                 # With no other analyte to show how the run went, any candidate may be it.
-                likely = nearest is not None and (not drifts or is_close(each, nearest))
+                likely = nearest is not None and (not drifts or (nearest in free and is_close(each, nearest)))
                 self._decide(each, self._real(each), span_min, candidate=nearest, likely=likely)
         return [peak for peak in held if peak not in (moved or ())]
 
