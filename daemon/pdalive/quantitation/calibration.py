@@ -72,15 +72,13 @@ class Calibration:
         """When its standards were measured, as far as is known. A file's clock may be ahead of ours."""
         return min(filter(None, [self.measured_at, self.created_at]), default="")
 
-    @property
-    def poor(self) -> bool:
-        return _scatters(self.line, self.points) or any(point.outlier for point in self.points)
-
     def poor_at(self, concentration: float) -> bool:
         """An outlier counts only where the line without it would give another result."""
-        if not self.poor or _scatters(self.line, self.points):
-            return self.poor
+        if _scatters(self.line, self.points):
+            return True
         line, others = self.line, [(p.concentration, p.response) for p in self.points if not p.outlier]
+        if len(others) == len(self.points):
+            return False
         x, y = np.array(others).reshape(-1, 2).T
         if len(set(x.tolist())) < 2:
             return True

@@ -58,7 +58,7 @@ class Component:
 
 def find_components(standards: Standards, run: Run, hints_min: Sequence[float] = ()) -> list[Component]:
     """In time order. `hints_min` are times at which a person has said that compounds elute."""
-    time_min, signal = run.frames.time_min, run.overview(standards.overview)
+    time_min, signal = run.chromatogram(standards.overview)
     peaks = overview_peaks(time_min, signal, standards.width_s)
     groups = overlapping(
         time_min, signal, [p for p in peaks if p.snr >= QUANTIFIABLE_SNR / 2], _MOST_IN_GROUP

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -75,9 +76,10 @@ def identify(standards: Standards, peaks_min: Mapping[str, float]) -> Identified
 
 def held_in_blank(standards: Standards, identified: Identified) -> str:
     """A warning if a blank has a peak of an analyte, else nothing."""
+    components = cache(partial(find_components, standards))
     for name, track in identified.tracks.items():
         if name != standards.internal and (blank := standards.runs[track.run].blank):
-            like = (c for c in find_components(standards, blank) if _same_place(c, track.seen))
+            like = (c for c in components(blank) if _same_place(c, track.seen))
             if (part := max((c.size for c in like), default=0.0) / track.seen.size) > _CARRIED:
                 return (
                     f'The method was learnt without the blank "{blank.file}", which has {part:.0%} as much '

@@ -66,7 +66,7 @@ def question(tracker: Tracker, open_: list[tuple[list[str], list[Track]]], run: 
     options = " ".join(f"--peak {_quoted(f'{name}=MIN')}" for name in asked)
     message = f'{standards.source}: {cause}. "{file}" has peaks at {peaks}.{standards.blank_advice(asked)}'
     message += f" Say which is which, with {options}"
-    time_min, signal = standards.runs[run].frames.time_min, standards.runs[run].overview(standards.overview)
+    time_min, signal = standards.runs[run].chromatogram(standards.overview)
     return PeakQuestion(message, tuple(asked), candidates, file, time_min, signal)
 
 

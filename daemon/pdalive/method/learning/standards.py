@@ -43,15 +43,12 @@ class Run:
         mau: Array = (1 - along) * known.mau[before] + along * known.mau[before + 1]
         return mau
 
-    def overview(self, weights: Array) -> Array:
-        """Shape (frames,): its chromatogram with these weights, less the blank's."""
-        signal: Array = self.frames.mau @ weights
+    def chromatogram(self, weights: Array, rows: slice = slice(None)) -> tuple[Array, Array]:
+        """The times of these frames, and their trace with these weights, less the blank's."""
+        time_min, signal = self.frames.time_min[rows], self.frames.mau[rows] @ weights
         if (blank := self.blank) is not None:
-            signal -= np.interp(self.frames.time_min, blank.frames.time_min, blank.frames.mau @ weights)
-        return signal
-
-    def net(self, rows: slice) -> Frames:
-        return Frames(self.frames.time_min[rows], self.frames.mau[rows] - self.background(rows))
+            signal -= np.interp(time_min, blank.frames.time_min, blank.frames.mau @ weights)
+        return time_min, signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +114,7 @@ def read_standards(listed: SampleList, read: Read, warnings: list[str]) -> Stand
 
     runs = tuple(map(run, loaded))
     overview = overview_weights(axis, runs[0].frames.mau)
-    widths_s = [prominent_width_s(run.frames.time_min, run.overview(overview)) for run in runs]
+    widths_s = [prominent_width_s(*run.chromatogram(overview)) for run in runs]
     width_s = float(np.quantile(widths_s, 0.25, method="lower"))
     return Standards(listed.source, names, axis, runs, overview, width_s, internal)
 

@@ -55,8 +55,8 @@ def try_out(
     for number in runs:
         run, seen = standards.runs[number], target.found[number]
         reach_min = _AROUND_WIDTHS * target.width_s / 60
-        net = run.net(run.rows(seen.span_min[0] - reach_min, seen.span_min[1] + reach_min))
-        peaks = overview_peaks(net.time_min, net.mau @ weights, width_s)
+        rows = run.rows(seen.span_min[0] - reach_min, seen.span_min[1] + reach_min)
+        peaks = overview_peaks(*run.chromatogram(weights, rows), width_s)
         near = [peak for peak in peaks if 60 * abs(peak.retention_min - seen.apex_min) <= 0.75 * seen.width_s]
         peak = max(near, key=lambda peak: peak.height, default=None)
         areas[number] = peak.area if peak else 0.0
