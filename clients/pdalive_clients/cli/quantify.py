@@ -1,3 +1,4 @@
+import gc
 import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -36,6 +37,7 @@ def quantify(
     The folder's samples.csv says which runs are blanks, standards and checks, and what they hold.
     `pdalive samples FOLDER` writes one to fill in.
     """
+    gc.set_threshold(20_000)  # imports and peaks make many objects, and next to no cycles
     from pdalive.batch.folder import Quantifier
     from pdalive.store import Archive
     from pdalive_clients.cli.sequence_table import show_notices, show_sequence, write_sequence_table

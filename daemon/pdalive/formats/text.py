@@ -1,7 +1,6 @@
 """The text layer: bytes cut anywhere become whole lines, in any encoding that a PC saves."""
 
 import codecs
-import io
 import re
 from collections.abc import Iterator
 
@@ -48,9 +47,11 @@ class LineSplitter:
         if self._after_cr and text[0] == "\n":
             text = text[1:]
         self._after_cr = text.endswith("\r")
+        lines = (text + "\n" * self._after_cr).split("\n")
         if "\r" in text:
-            text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
-        lines = text.split("\n")
+            lines = [line.removesuffix("\r") for line in lines]
+            if any("\r" in line for line in lines):
+                lines = "\n".join(lines).replace("\r", "\n").split("\n")
         lines[0] = self.pending + lines[0]
         self.pending = lines.pop()
         return lines

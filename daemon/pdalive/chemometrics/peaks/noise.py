@@ -2,9 +2,9 @@
 
 import math
 from bisect import bisect_right
-from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdalive.chemometrics.peaks.points import PER_WIDTH, Points
 from pdalive.frames import Array
@@ -38,9 +38,9 @@ class Noise:
         self.blocks = 0
         self._first = 0
         self._known: list[float] = []
-        # Of the last blocks: the RMS, the quietest half's, the calmest and the mean jitter, and the floor.
-        self._recent = [deque[float](maxlen=_REMEMBERED) for _ in range(5)]
-        self._shown = deque[float](maxlen=3)  # the noise that each of the last three shows by itself
+        # Of the last blocks: the RMS, the quietest half's, the calmest and the mean jitter, the floor, and the
+        # noise that each shows by itself. Before the first they are infinite, and so are sorted last.
+        self._recent: Array = np.full((6, _REMEMBERED - 1), np.inf)
 
     def extend(self, points: Points) -> None:
         """Takes in the new whole blocks; of a run that is shorter than one, all there is."""
@@ -63,15 +63,11 @@ class Noise:
             3, count
         )
         quietest = np.where(halves > floor, halves, np.inf).min(axis=0)
-        for block in np.array(
-            [_rms(denoised), quietest, calmest, sums[:, -1] / (size - _ORDER), floor]
-        ).T.tolist():
-            for recent, value in zip(self._recent, block, strict=True):
-                recent.append(value)
-            rms, _, calm, own, _ = block
-            self._shown.append(rms if rms < _MOST_PER_JITTER * own else min(calm, own))
-            self._known.append(self._estimate())
-        self.blocks += count
+        rms, jitter = _rms(denoised), sums[:, -1] / (size - _ORDER)
+        shown = np.where(rms < _MOST_PER_JITTER * jitter, rms, np.minimum(calmest, jitter))
+        table = np.concatenate([self._recent, [rms, quietest, calmest, jitter, floor, shown]], axis=1)
+        self._known += _estimates(table, np.arange(self.blocks, self.blocks + count) + 1).tolist()
+        self._recent, self.blocks = table[:, count:], self.blocks + count
 
     def at(self, point: int) -> float:
         """From the blocks that end by `point`."""
@@ -81,18 +77,22 @@ class Noise:
         count = max(point // BLOCK - 1 - self._first, 0)
         self._known, self._first = self._known[count:], self._first + count
 
-    def _estimate(self) -> float:
-        rms, quietest, calmest, jitters, floors = self._recent
-        jitter, ordered = min(_low(sorted(calmest)) / _CALMEST, max(jitters)), sorted(rms)
-        usual = _low(ordered[: bisect_right(ordered, _SURELY_PEAK * jitter) or 1]) / _QUANTILE_OF_RMS
-        noise = min(usual, _MOST_PER_JITTER * jitter, _OVER_QUIETEST * min(quietest))
-        # The quantile is slow to see noise grow. The last blocks show it at once, if they look like noise.
-        grown = min(self._shown)
-        return float(max(noise, grown if grown > 2 * noise and len(rms) > 3 else 0.0, max(floors)))
 
+def _estimates(table: Array, blocks: NDArray[np.intp]) -> Array:
+    """For each new block of `Noise`'s table. `blocks` counts those up to and with it."""
+    each, held = np.arange(len(blocks)), np.minimum(blocks, _REMEMBERED)
+    recent = table[:, each[:, None] + np.arange(_REMEMBERED)]
+    rms, quietest, calmest, jitters, floors = np.sort(recent[:-1])
 
-def _low(ordered: list[float]) -> float:
-    return ordered[int(_QUANTILE * (len(ordered) - 1) + 0.5)]
+    def low(ordered: Array, counts: NDArray[np.intp]) -> Array:
+        return ordered[each, (_QUANTILE * (counts - 1) + 0.5).astype(int)]
+
+    jitter = np.minimum(low(calmest, held) / _CALMEST, jitters[each, held - 1])
+    usual = low(rms, np.maximum((rms <= _SURELY_PEAK * jitter[:, None]).sum(axis=1), 1)) / _QUANTILE_OF_RMS
+    noise = np.min([usual, _MOST_PER_JITTER * jitter, _OVER_QUIETEST * quietest[:, 0]], axis=0)
+    # The quantile is slow to see noise grow. The last blocks show it at once, if they look like noise.
+    grown = recent[-1, :, -3:].min(axis=1)
+    return np.maximum(np.where((grown > 2 * noise) & (held > 3), grown, noise), floors[each, held - 1])
 
 
 def usp_range(samples: Array, around_min: tuple[float, float], width_min: float) -> float | None:
