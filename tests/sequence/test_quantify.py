@@ -2,10 +2,12 @@ import csv
 import os
 import statistics
 import subprocess
+import zlib
 from datetime import datetime
 
 import pytest
 
+from pdalive.store import Archive
 from pdalive.store.analyses import VersionRecorder
 from tests.quantitation.bench import METHOD, near
 from tests.sequence.runs import DAY, standards, write_list, write_run, write_sequence
@@ -97,6 +99,14 @@ def test_bracketing_standards_join_one_line(folder, pdalive):
     pdalive("quantify", folder, "--method", "method.toml", "--db", "lab.db")
     (calibration,) = pdalive.json("calibrations", "--db", "lab.db")
     assert [point["concentration"] for point in calibration["points"]] == [2, 4, 8]
+
+
+def test_a_database_that_is_kept_has_every_block_of_frames_as_a_zlib_stream(folder, pdalive):
+    write_sequence(folder, *standards(2, 4))
+    pdalive("quantify", folder, "--method", "method.toml", "--db", "lab.db")
+    with Archive("lab.db") as archive:
+        blocks = archive.select("SELECT data FROM frame_blocks")
+    assert {zlib.decompress(data)[0] for (data,) in blocks} == {1}
 
 
 def test_replicates_get_their_mean_and_rsd_and_other_columns_reach_the_csv(folder, pdalive):

@@ -19,9 +19,10 @@ FINITE = st.floats(allow_nan=False, allow_infinity=False)
 
 
 def assert_lossless(time_min, mau):
-    back = decode_frames(encode_frames(Frames(time_min, mau)))
-    assert np.array_equal(back.time_min, time_min)
-    assert np.array_equal(back.mau, mau)
+    for scratch in (False, True):
+        back = decode_frames(encode_frames(Frames(time_min, mau), scratch=scratch))
+        assert np.array_equal(back.time_min, time_min)
+        assert np.array_equal(back.mau, mau)
 
 
 @given(arrays(np.float64, SHAPES, elements=FINITE), st.lists(FINITE, min_size=6, max_size=6, unique=True))
@@ -36,6 +37,11 @@ def test_any_finite_numbers_come_back(mau, times):
 @example(np.array([[2**31, -(2**31)]]), 0)
 def test_decimals_come_back_even_where_differences_overflow(counts, decimals):
     assert_lossless(np.arange(len(counts)) / 600, counts / 10.0**decimals)
+
+
+@pytest.mark.parametrize("step", [-(2**15) - 1, -(2**15), 2**15 - 1, 2**15, 2**16])
+def test_steps_at_the_edge_of_16_bits_come_back(step):
+    assert_lossless(np.arange(3) / 600, (2_000_000 + np.array([[0, 0], [0, step], [1, step]])) / 1000)
 
 
 def test_block_can_be_read_as_the_manual_says():

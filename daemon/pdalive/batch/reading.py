@@ -93,7 +93,7 @@ def store_file(database: "Database", archive: Archive, path: Path, options: Read
         now = twin[1].new_run()
         return replace(twin[0], path=now.path, modified_at=now.modified_at)
     reading = Reading(path, options, None)
-    recorder = RunRecorder(run := reading.new_run(), reading.header)
+    recorder = RunRecorder(run := reading.new_run(), reading.header, scratch=database.scratch)
     for _ in reading.into(run, recorder):
         if recorder.pending_bytes > _COMMIT_BYTES:
             database.commit([recorder])

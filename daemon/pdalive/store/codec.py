@@ -8,6 +8,10 @@ A block is one zlib stream, little-endian: `_HEAD`, the times, then the values f
 
 Differences start from 0 and wrap round. Zigzag maps 0, -1, 1, -2 to 0, 1, 2, 3. Times and values are each
 written in byte planes: every number's lowest byte, then every number's second, and so on.
+
+A scratch database, which nothing else reads, may also hold blocks that are three times as large and quicker
+to make: no zlib, no zigzag and no planes, but `_HEAD`, the times as they are, the first frame's differences
+as int32, and the others' as int16.
 """
 
 import struct
@@ -21,23 +25,26 @@ from pdalive.errors import StoreError
 from pdalive.frames import Array, Frames
 
 _HEAD = struct.Struct("<BBII")  # layout, decimals, frames, wavelengths
-_DECIMAL, _FLOAT = 1, 2
+_DECIMAL, _FLOAT, _SCRATCH = 1, 2, 3
 # Up to so many numbers, one transposition is quicker than a shift for each plane.
 _FEW = 128
 _SCALES = 10.0 ** np.arange(8)[:, None]
 
 
-def encode_frames(frames: Frames) -> bytes:
-    # Times are smooth as bit patterns too, so their second difference is almost empty.
+def encode_frames(frames: Frames, *, scratch: bool = False) -> bytes:
     bits = np.ascontiguousarray(frames.time_min, dtype="<f8").view("<i8")
-    planes = _planes(_zigzag(_difference(_difference(bits, 0), 0)))
     if scaled := _as_decimal(frames.mau):
         layout, (decimals, counts) = _DECIMAL, scaled
         # Detector noise is correlated along both axes, so differences along both are the smallest.
-        planes += _planes(_zigzag(_difference(_difference(counts, 0), 1)))
+        steps = _difference(_difference(counts, 0), 1)
+        if scratch and ((short := steps[1:].astype("<i2")) == steps[1:]).all():
+            head = _HEAD.pack(_SCRATCH, decimals, *frames.mau.shape)
+            return b"".join([head, bits.data, steps[0].data, short.data])
+        values = _zigzag(steps)
     else:
-        layout, decimals = _FLOAT, 0
-        planes += _planes(np.ascontiguousarray(frames.mau, dtype="<f8"))
+        layout, decimals, values = _FLOAT, 0, np.ascontiguousarray(frames.mau, dtype="<f8")
+    # Times are smooth as bit patterns too, so their second difference is almost empty.
+    planes = _planes(_zigzag(_difference(_difference(bits, 0), 0))) + _planes(values)
     packer = isal_zlib.compressobj(1)
     # The head goes into the stream, so that zlib's checksum covers it.
     parts = [packer.compress(_HEAD.pack(layout, decimals, *frames.mau.shape))]
@@ -50,6 +57,8 @@ def encode_frames(frames: Frames) -> bytes:
 
 def decode_frames(blob: bytes) -> Frames:
     try:
+        if blob[:1] == bytes([_SCRATCH]):  # no zlib stream begins so
+            return _from_scratch(blob)
         whole = memoryview(isal_zlib.decompress(blob))
         layout, decimals, count, width = _HEAD.unpack_from(whole)
         body = whole[_HEAD.size :]
@@ -62,8 +71,20 @@ def decode_frames(blob: bytes) -> Frames:
         steps = _unzigzag(_from_planes(body[8 * count :], "<i4")).reshape(count, width)
     except (struct.error, isal_zlib.error, ValueError) as error:  # type: ignore[misc]  # mistyped in isal
         raise StoreError(f"A block of frames is damaged ({error}). Restore a backup.") from error
-    counts = steps.cumsum(axis=1, dtype=np.int32).cumsum(axis=0, dtype=np.int32)
-    return Frames(time_min, counts / 10.0**decimals)
+    return Frames(time_min, _summed(steps, decimals))
+
+
+def _from_scratch(blob: bytes) -> Frames:
+    _, decimals, count, width = _HEAD.unpack_from(blob)
+    time_min = np.frombuffer(blob, "<f8", count, _HEAD.size)
+    first = np.frombuffer(blob, "<i4", width, _HEAD.size + time_min.nbytes)
+    others = np.frombuffer(blob, "<i2", (count - 1) * width, _HEAD.size + time_min.nbytes + first.nbytes)
+    return Frames(time_min.copy(), _summed(np.concatenate([first, others]).reshape(count, width), decimals))
+
+
+def _summed(steps: NDArray[Any], decimals: int) -> Array:
+    mau: Array = steps.cumsum(axis=1, dtype=np.int32).cumsum(axis=0, dtype=np.int32) / 10.0**decimals
+    return mau
 
 
 def _as_decimal(mau: Array) -> tuple[int, NDArray[np.int32]] | None:

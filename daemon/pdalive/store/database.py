@@ -37,7 +37,7 @@ class Database:
     """A writable database, made or migrated on opening."""
 
     def __init__(self, path: Path, timeout_s: float = TIMEOUT_S, *, scratch: bool = False) -> None:
-        """A `scratch` one is thrown away, and so never waits for the disk."""
+        """A `scratch` one is thrown away, and so neither waits for the disk nor spares it."""
         import sqlite_utils  # slow to import, and a command that only reads needs none
 
         self.path, self.scratch = path, scratch
@@ -122,6 +122,8 @@ class Database:
 
     def _prepare(self) -> None:
         missing = steps_missing(self._db.conn, self.path)
+        if self.scratch:
+            self._db.execute("PRAGMA page_size = 32768")
         self._db.enable_wal()
         # NORMAL survives any crash of the program. A power cut can undo the last commits, whole, and the
         # source files are then read again from the position that was committed with the frames.

@@ -26,9 +26,14 @@ BLOCK_FRAMES = 128
 class RunRecorder:
     """A run's row and raw frames."""
 
-    def __init__(self, run: Run, header: Header | None, unfilled: Sequence[Frames] = ()) -> None:
-        """`unfilled` are the frames of the last block, where a stored run resumes."""
-        self.run = run
+    def __init__(
+        self, run: Run, header: Header | None, unfilled: Sequence[Frames] = (), *, scratch: bool = False
+    ) -> None:
+        """`unfilled` are the frames of the last block, where a stored run resumes.
+
+        `scratch` is the database's.
+        """
+        self.run, self._scratch = run, scratch
         self.pending_bytes = 0
         self._axis: str | None = None
         if header is not None and len(header.wavelengths_nm):
@@ -70,7 +75,8 @@ class RunRecorder:
 
     def _block(self, frames: Frames) -> tuple[Any, ...]:
         first_min, last_min = float(frames.time_min[0]), float(frames.time_min[-1])
-        return self.run.id, self._open_start, len(frames), first_min, last_min, encode_frames(frames)
+        data = encode_frames(frames, scratch=self._scratch)
+        return self.run.id, self._open_start, len(frames), first_min, last_min, data
 
 
 class AnalysisRecorder:
