@@ -25,6 +25,8 @@ _ORDER = 6
 _MOST_PER_JITTER, _SURELY_PEAK = 10.0, 40.0
 # Peaks of few samples have jitter too, so it is read from each block's calmest width, which has about half.
 _CALMEST = 0.5
+# In a crowd of them few blocks have a calm width. Those of noise are seldom this much over the calmest of all.
+_OVER_CALMEST = 3.0
 # Noise is taken to be no less than these fractions of the trace's range and of its size, which hide rounding.
 _RANGE_FLOOR, _SIZE_FLOOR = 1e-6, 1e-9
 # USP <621> observes the noise over at least 5 widths.
@@ -87,7 +89,8 @@ def _estimates(table: Array, blocks: NDArray[np.intp]) -> Array:
     def low(ordered: Array, counts: NDArray[np.intp]) -> Array:
         return ordered[each, (_QUANTILE * (counts - 1) + 0.5).astype(int)]
 
-    jitter = np.minimum(low(calmest, held) / _CALMEST, jitters[each, held - 1])
+    calm = np.minimum(low(calmest, held), _OVER_CALMEST * calmest[:, 0])
+    jitter = np.minimum(calm / _CALMEST, jitters[each, held - 1])
     usual = low(rms, np.maximum((rms <= _SURELY_PEAK * jitter[:, None]).sum(axis=1), 1)) / _QUANTILE_OF_RMS
     noise = np.min([usual, _MOST_PER_JITTER * jitter, _OVER_QUIETEST * quietest[:, 0]], axis=0)
     # The quantile is slow to see noise grow. The last blocks show it at once, if they look like noise.
