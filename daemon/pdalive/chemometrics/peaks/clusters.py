@@ -110,12 +110,16 @@ class Cluster:
         again = found and 2 * abs(found[0].apex - apex) < self.first.width and found[0].height * sign > 0
         tallest = found.pop(0) if again else self.first
         self._peaks, start, end = [tallest], tallest.start, tallest.end
-        for peak in found:
+
+        def touches(peak: Outline) -> bool:
             gap = max(peak.start - end, start - peak.end)
-            if gap < _GAP * tallest.width and peak.width < RIDER * tallest.width:
-                self._peaks.append(peak)
-                start, end = min(start, peak.start), max(end, peak.end)
-                tallest = peak if abs(peak.height) > abs(tallest.height) else tallest
+            return gap < _GAP * tallest.width and peak.width < RIDER * tallest.width
+
+        while peak := next(filter(touches, found), None):
+            found.remove(peak)
+            self._peaks.append(peak)
+            start, end = min(start, peak.start), max(end, peak.end)
+            tallest = peak if abs(peak.height) > abs(tallest.height) else tallest
         self._peaks.sort()
         self.start, self._end = max(min(start, self.start), self.since), max(end, self._end)
         self._width = max(tallest.width, self.first.width)

@@ -57,13 +57,15 @@ def lobes(view: View, first: int, stop: int, like: Outline, least: float) -> lis
 def fused(peaks: list[Lobe]) -> list[tuple[Lobe, ...]]:
     """In groups whose valleys tell nothing of the baseline."""
     groups: list[tuple[Lobe, ...]] = []
-    for before, lobe in zip([None, *peaks], peaks, strict=False):
+    for lobe in peaks:
+        # A far fainter lobe between two does not part them.
+        at = next((at for at in reversed(range(len(groups))) if _UNLIKE * groups[at][-1].bend > lobe.bend), -1)
         if (
-            before
-            and 1 / _UNLIKE < before.bend / lobe.bend < _UNLIKE
+            at >= 0
+            and (before := groups[at][-1]).bend < _UNLIKE * lobe.bend
             and lobe.start - before.stop < _FUSED * (before.stop - before.start + lobe.stop - lobe.start)
         ):
-            groups[-1] += (lobe,)
+            groups[at] += (lobe,)
         else:
             groups.append((lobe,))
     return groups
