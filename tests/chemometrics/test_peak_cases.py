@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from pdalive.chemometrics.peaks.finder import find_peaks
 from pdalive.formats import read_run
 from pdalive.method import load_method
 from pdalive.pipeline import Pipeline
@@ -54,3 +55,32 @@ def test_a_starter_method_finds_its_own_peak_in_a_crowded_run(cases, pdalive, ti
     (run,) = pdalive.json("process", cases / "wine.csv", "--method", "m.toml")
     assert run["results"]["a"]["retention_min"] == pytest.approx(time_min, abs=0.03)
     assert len(run["warnings"]) < 3
+
+
+@pytest.mark.parametrize("width_s", [2.4, 3, 3.6])
+def test_no_wavelength_of_a_crowded_run_has_a_valley_for_a_negative_peak(cases, width_s):
+    """Before the solvent front the baseline has real dips of some hundredths of a mAU."""
+    frames = read_run(cases / "wine.csv").frames
+    assert min(p.height for trace in frames.mau.T for p in find_peaks(frames.time_min, trace, width_s)) > -0.1
+
+
+@pytest.mark.parametrize("factor", [0.8, 1.2])
+@pytest.mark.parametrize(
+    ("name", "method", "times_min"),
+    [
+        ("swallowed", "w8.0", (1.62, 1.95, 2.22, 3.52)),
+        ("baseline", "w16", (45.83, 48.0, 52.4, 65.58)),
+        ("wine", "w3", (1.74, 8.03, 8.55)),
+    ],
+)
+def test_resolved_peaks_keep_their_areas_at_another_width(cases, name, method, times_min, factor):
+    own, other = peaks_of(cases, name, method), peaks_of(cases, name, method, factor * float(method[1:]))
+    assert [at(other, t).area for t in times_min] == pytest.approx(
+        [at(own, t).area for t in times_min], rel=0.02
+    )
+
+
+@pytest.mark.parametrize("width_s", [2.4, 3, 3.45, 3.6])
+def test_peaks_on_a_hump_do_not_take_the_hump_with_them(cases, width_s):
+    """The peak at 6.11 min is 22 mAU above the valley after it, which lies on a hump of 30 mAU."""
+    assert at(peaks_of(cases, "wine", "w3", width_s), 6.11).height == pytest.approx(22, abs=4)

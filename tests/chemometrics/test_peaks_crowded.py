@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from pdalive.chemometrics.peaks.finder import find_peaks
+from pdalive.chemometrics.peaks.lobes import Lobe, fused
+from pdalive.chemometrics.peaks.outlines import Top
 from tests.chemometrics.traces import WIDTH_S, T, area, find, gauss, noise, tailing
 
 
@@ -127,3 +129,22 @@ def test_a_shallow_valley_parts_its_peaks_at_any_peak_width(at_s):
     for factor in (0.8, 1, 1.2):
         peaks = find_peaks(T / 60, trace, factor * WIDTH_S)
         assert [peak.area for peak in peaks] == pytest.approx([area(10), area(100)], abs=0.02 * area(100))
+
+
+@pytest.mark.parametrize("factor", np.linspace(0.8, 1.2, 9))
+def test_a_crowd_of_coarsely_sampled_peaks_is_not_taken_for_noise(factor):
+    times_s = WIDTH_S * np.cumsum([2, 1.7, 2.5, 1.7, 2.5, 1.7, 6, 6, 1.7, 2.5, 1.7, 2.5])
+    t = np.arange(0, times_s[-1] + 2 * WIDTH_S, WIDTH_S / 4)
+    trace = 47 + sum(gauss(at_s, 900, t=t) for at_s in times_s) + noise(0.005, t=t)
+    peaks = find_peaks(t / 60, trace, factor * WIDTH_S)
+    resolved = min(peaks, key=lambda peak: abs(60 * peak.retention_min - times_s[6]))
+    assert resolved.area == pytest.approx(area(900), rel=0.005)
+    assert resolved.noise < 1
+
+
+def test_a_faint_bump_between_two_fused_peaks_does_not_part_them():
+    first, bump, second = (
+        Lobe(start, stop, bend, True, Top((start + stop) // 2, 3))
+        for start, stop, bend in ((0, 8, 16), (10, 12, 0.1), (14, 22, 19))
+    )
+    assert fused([first, bump, second]) == [(first, second), (bump,)]

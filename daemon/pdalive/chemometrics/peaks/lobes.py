@@ -59,7 +59,9 @@ def fused(peaks: list[Lobe]) -> list[tuple[Lobe, ...]]:
     groups: list[tuple[Lobe, ...]] = []
     for lobe in peaks:
         # A far fainter lobe between two does not part them.
-        at = next((at for at in reversed(range(len(groups))) if _UNLIKE * groups[at][-1].bend > lobe.bend), -1)
+        at = next(
+            (at for at in reversed(range(len(groups))) if _UNLIKE * groups[at][-1].bend > lobe.bend), -1
+        )
         if (
             at >= 0
             and (before := groups[at][-1]).bend < _UNLIKE * lobe.bend

@@ -157,8 +157,11 @@ class Search:
                 self._grow(Cluster(first, least, view.since))
 
     def _outranks(self, candidate: Candidate, cluster: Cluster) -> bool:
-        """A cluster sees its peaks at its seed's scale, so it gives way to a narrower and higher one."""
-        return candidate.scale < self._seed.scale and abs(self._height(candidate)) > abs(cluster.first.height)
+        """A cluster sees its peaks at its first one's width. So it gives way to a narrower and higher one,
+        and to a rider that is no mere detail."""
+        rides = RIDER * candidate.scale <= cluster.first.width
+        least = abs(cluster.first.height) / (_DETAIL if rides else 1)
+        return (rides or candidate.scale < self._seed.scale) and abs(self._height(candidate)) > least
 
     def _grow(self, cluster: Cluster) -> None:
         """Measures it once it is whole."""
