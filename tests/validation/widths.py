@@ -1,4 +1,6 @@
-"""How far the areas of real, resolved peaks move with `peak_width_s`, and how many valleys pass for peaks."""
+"""How far the areas of real peaks move with `peak_width_s`."""
+
+from itertools import product
 
 import numpy as np
 from scipy import signal
@@ -65,6 +67,17 @@ def changes(real_data, runs=RUNS):
                 )
 
 
+def fused_changes(cases):
+    """Of the peaks of a fifth of the tallest or more, in a run that shows no baseline between them."""
+    for time_min, trace, width_s in traces(cases, {"wine.csv": 3}):
+        own, *others = (find_peaks(time_min, trace, factor * width_s) for factor in (1, 0.8, 1.2))
+        least = max(peak.height for peak in own) / 5
+        for peak, peaks in product((peak for peak in own if peak.fused and peak.height >= least), others):
+            yield abs(
+                min(peaks, key=lambda p: abs(p.retention_min - peak.retention_min)).area / peak.area - 1
+            )
+
+
 def figures(real_data, quick):
     if real_data:
         moved, flagged = np.transpose(
@@ -83,3 +96,9 @@ def figures(real_data, quick):
                 f"{over.sum()}, of which {flagged[over].sum():.0f} are `fused` or `baseline_uncertain` "
                 "at either width",
             )
+        moved = np.array(list(fused_changes(real_data.parent / "cases" / "peaks")))
+        yield (
+            "real",
+            "Fused peaks of a wine, on humps: change",
+            f"median {np.median(moved):.1%} of {len(moved)}; {(moved > 0.1).sum()} over 10%",
+        )

@@ -108,7 +108,10 @@ class Workers:
 
     def __init__(self, parallel: bool = False) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self.count = min(cores, _MOST_WORKERS) if parallel else 1
+        # A worker of another program's pool may start no process.
+        self.count = (
+            min(cores, _MOST_WORKERS) if parallel and not multiprocessing.current_process().daemon else 1
+        )
         self._pool = None
         if parallel:
             # Once glibc has freed so large a block, it reuses smaller ones, and need not map each run anew.

@@ -44,8 +44,8 @@ def _under_baseline(view: View, apex: int, width: int, least: float, widened: bo
         scatter[after] + np.abs(slope[after] - tilts) * ((after - bottom) / 2),
     )
     # Later peaks may hide all baseline that has come so far, so a very straight stretch before it will do.
-    # A peak's flank is straight too, but does not go on as the stretch before that one went.
-    turn = np.abs(slope[before] - slope[np.maximum(before - 2 * reach, 0)])
+    # A peak's flank is straight too, but is neither level nor in line with the stretch before it.
+    turn = np.abs([slope[before], slope[before] - slope[np.maximum(before - 2 * reach, 0)]]).min(axis=0)
     tilts[:, -1:] = slope[before]
     errors[:, -1:] = np.maximum(3 * scatter[before] / reach, turn) * (bottom - before)
     best = int(errors.argmin())
