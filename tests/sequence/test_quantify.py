@@ -4,12 +4,14 @@ import statistics
 import subprocess
 import zlib
 from datetime import datetime
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from pdalive.store import Archive
 from pdalive.store.analyses import VersionRecorder
-from tests.quantitation.bench import METHOD, near
+from tests.quantitation.bench import METHOD, NM, microau, near
 from tests.sequence.runs import DAY, standards, write_list, write_run, write_sequence
 from tests.system.lab import PDALIVE
 
@@ -99,6 +101,19 @@ def test_bracketing_standards_join_one_line(folder, pdalive):
     pdalive("quantify", folder, "--method", "method.toml", "--db", "lab.db")
     (calibration,) = pdalive.json("calibrations", "--db", "lab.db")
     assert [point["concentration"] for point in calibration["points"]] == [2, 4, 8]
+
+
+def test_runs_that_were_exported_with_fewer_wavelengths_still_get_the_blank(folder, pdalive):
+    Path("method.toml").write_text(METHOD.replace("nm = 200", "nm = 204"))
+    for seed, (name, amount, first) in enumerate([("b", 0, 0), ("s2", 2, 0), ("s4", 4, 1), ("a", 3, 2)]):
+        mau = microau({"r": amount, 0.2: 1}, seed)[:, first:] / 1000  # the eluent has a peak at 0.2 min
+        heading = ",".join(map(str, ["time (min) mAU", *NM[first:]]))
+        table = np.column_stack([np.arange(len(mau)) / 600, mau])
+        np.savetxt(folder / f"{name}.csv", table, "%.5f", ",", header=heading, comments="")
+    write_list(folder, ["b,blank,", "s2,standard,2", "s4,standard,4", "a,,"])
+    *_, run = pdalive.json("quantify", folder, "--method", "method.toml")
+    assert run["results"]["r"]["concentration"] == near(3)
+    assert [peak["analyte"] for peak in run["peaks"] if abs(peak["height"]) > 1] == ["r"]
 
 
 def test_a_database_that_is_kept_has_every_block_of_frames_as_a_zlib_stream(folder, pdalive):

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import msgspec
@@ -127,13 +128,23 @@ class Measuring:
         )
 
     def _first_clean(self, blanks: list[int], place: int) -> RunFacts | None:
-        stage = self._stage
-        axis = (run := stage.injections[place].run) and run.axis
-        for blank in blanks:
-            fits = stage.run(blank).status == "complete" and axis in (None, stage.run(blank).axis)
-            if fits and not self.contaminants(blank):
+        """One on the run's own wavelength axis goes before any other."""
+        stage, run = self._stage, self._stage.injections[place].run
+        own = [blank for blank in blanks if run is None or stage.run(blank).axis == run.axis]
+        others = (
+            blank for blank in blanks if run and blank not in own and self._covers(stage.run(blank), run)
+        )
+        for blank in chain(own, others):
+            if stage.run(blank).status == "complete" and not self.contaminants(blank):
                 return stage.run(blank)
         return None
+
+    def _covers(self, blank: RunFacts, run: RunFacts) -> bool:
+        """Whether the blank has every wavelength that the run's traces read."""
+        has, needs = self._record.method(blank), self._record.method(run)
+        if has is None or needs is None:
+            return False
+        return set(needs.wavelengths_nm[needs.weights.any(axis=1)]) <= set(has.wavelengths_nm)
 
     def _reference_blank(self, place: int) -> RunFacts | None:
         """A blank is judged less the standards' own, or carry-over could creep in from one to the next."""
