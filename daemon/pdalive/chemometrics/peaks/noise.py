@@ -25,7 +25,7 @@ _ORDER = 6
 _MOST_PER_JITTER, _SURELY_PEAK = 10.0, 40.0
 # Peaks of few samples have jitter too, so it is read from each block's calmest width, which has about half.
 _CALMEST = 0.5
-# In a crowd of them few blocks have a calm width. Those of noise are seldom this much over the calmest of all.
+# In a crowd of them few blocks have a calm width. In noise, most are within this factor of the calmest.
 _OVER_CALMEST = 3.0
 # Noise is taken to be no less than these fractions of the trace's range and of its size, which hide rounding.
 _RANGE_FLOOR, _SIZE_FLOOR = 1e-6, 1e-9
@@ -40,8 +40,8 @@ class Noise:
         self.blocks = 0
         self._first = 0
         self._known: list[float] = []
-        # Of the last blocks: the RMS, the quietest half's, the calmest and the mean jitter, the floor, and the
-        # noise that each shows by itself. Before the first they are infinite, and so are sorted last.
+        # Of the last blocks: the RMS, the quietest half's, the calmest and the mean jitter, the floor, and
+        # the noise that each shows by itself. Before the first they are infinite, and so are sorted last.
         self._recent: Array = np.full((6, _REMEMBERED - 1), np.inf)
 
     def extend(self, points: Points) -> None:
@@ -87,7 +87,8 @@ def _estimates(table: Array, blocks: NDArray[np.intp]) -> Array:
     rms, quietest, calmest, jitters, floors = np.sort(recent[:-1])
 
     def low(ordered: Array, counts: NDArray[np.intp]) -> Array:
-        return ordered[each, (_QUANTILE * (counts - 1) + 0.5).astype(int)]
+        quantiles: Array = ordered[each, (_QUANTILE * (counts - 1) + 0.5).astype(int)]
+        return quantiles
 
     calm = np.minimum(low(calmest, held), _OVER_CALMEST * calmest[:, 0])
     jitter = np.minimum(calm / _CALMEST, jitters[each, held - 1])
@@ -95,7 +96,9 @@ def _estimates(table: Array, blocks: NDArray[np.intp]) -> Array:
     noise = np.min([usual, _MOST_PER_JITTER * jitter, _OVER_QUIETEST * quietest[:, 0]], axis=0)
     # The quantile is slow to see noise grow. The last blocks show it at once, if they look like noise.
     grown = recent[-1, :, -3:].min(axis=1)
-    return np.maximum(np.where((grown > 2 * noise) & (held > 3), grown, noise), floors[each, held - 1])
+    noise = np.where((grown > 2 * noise) & (held > 3), grown, noise)
+    floored: Array = np.maximum(noise, floors[each, held - 1])
+    return floored
 
 
 def usp_range(samples: Array, around_min: tuple[float, float], width_min: float) -> float | None:
