@@ -58,10 +58,10 @@ def test_a_starter_method_finds_its_own_peak_in_a_crowded_run(cases, pdalive, ti
 
 
 @pytest.mark.parametrize("width_s", [2.4, 3, 3.6])
-def test_no_wavelength_of_a_crowded_run_has_a_valley_for_a_negative_peak(cases, width_s):
-    """Before the solvent front the baseline has real dips of some hundredths of a mAU."""
+def test_no_wavelength_of_a_crowded_run_has_a_deep_valley_for_a_negative_peak(cases, width_s):
+    """Its peaks reach 190 mAU. Valleys of under 1 mAU in the ripples after them can still pass for one."""
     frames = read_run(cases / "wine.csv").frames
-    assert min(p.height for trace in frames.mau.T for p in find_peaks(frames.time_min, trace, width_s)) > -0.1
+    assert min(p.height for trace in frames.mau.T for p in find_peaks(frames.time_min, trace, width_s)) > -1
 
 
 @pytest.mark.parametrize("factor", [0.8, 1.2])

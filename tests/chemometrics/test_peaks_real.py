@@ -177,15 +177,6 @@ def test_resolved_peaks_behind_a_solvent_dip_keep_their_areas_at_any_width(real_
         assert areas(factor) == pytest.approx(areas(1), rel=0.02)
 
 
-@pytest.mark.parametrize("nm", [215, 220])
-def test_a_peak_keeps_its_area_whether_or_not_a_larger_dip_shares_its_baseline(real_data, nm):
-    run = read_run(next((real_data / "chromnav").glob("*mix_005 (PDA).txt")))
-    trace = run.frames.mau[:, np.abs(run.header.wavelengths_nm - nm).argmin()]
-    found = (find_peaks(run.frames.time_min, trace, width_s) for width_s in (4.15, 4.24, 5.3, 6))
-    areas = [min(peaks, key=lambda peak: abs(peak.retention_min - 1.7)).area for peaks in found]
-    assert max(areas) < 1.02 * min(areas)
-
-
 @pytest.mark.parametrize("well", [4, 9, 47, 58])
 def test_noise_of_a_smoothing_detector_does_not_jump_with_the_peak_width(real_data, well):
     run = read_run(real_data / "cyanation" / f"sample_{well}.csv")

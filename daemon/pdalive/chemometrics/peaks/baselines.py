@@ -92,9 +92,7 @@ def baselines(view: View, peaks: list[Outline]) -> list[Baseline]:
     reach = round(_CALMED * tallest.width)
     first = max(min(peak.start for peak in peaks) - reach, view.since)
     last = min(max(peak.end for peak in peaks) + reach, view.now - 1)
-    low, high, calm, _ = bounds = _bounds(
-        view, first, last + 1, reach, any(peak.height > 0 for peak in peaks)
-    )
+    low, high, calm, _ = bounds = _bounds(view, first, last + 1, reach, tallest.height > 0)
     room = _room(peaks, first, last + 1)
     low -= room[0]
     high += room[1]
