@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from pdalive.chemometrics.peaks.clusters import Cluster
 from pdalive.chemometrics.peaks.finder import find_peaks
 from pdalive.chemometrics.peaks.lobes import Lobe, fused
-from pdalive.chemometrics.peaks.outlines import Top
+from pdalive.chemometrics.peaks.outlines import Flank, Outline, Top
 from tests.chemometrics.traces import WIDTH_S, T, area, find, gauss, noise, tailing
 
 
@@ -148,3 +149,14 @@ def test_a_faint_bump_between_two_fused_peaks_does_not_part_them():
         for start, stop, bend in ((0, 8, 16), (10, 12, 0.1), (14, 22, 19))
     )
     assert fused([first, bump, second]) == [(first, second), (bump,)]
+
+
+def test_a_peak_joins_a_cluster_that_a_further_one_reaches_over_it():
+    flank = Flank(4, 2, 5, 0)
+    first, inner, far = (
+        Outline(apex, 10, 8, 0, flank, flank, start, apex + 14)
+        for apex, start in ((100, 86), (150, 136), (200, 110))
+    )
+    cluster = Cluster(first, 1, 0)
+    cluster._join([inner, far])
+    assert cluster._peaks == [first, inner, far]
