@@ -52,14 +52,21 @@ def resolved(time_min, trace, width_s):
             yield even[top]
 
 
+def at_three_widths(time_min, trace, width_s):
+    """The peaks at that width, at 20% less and at 20% more."""
+    return [find_peaks(time_min, trace, factor * width_s) for factor in (1, 0.8, 1.2)]
+
+
+def nearest(peaks, at_min):
+    return min(peaks, key=lambda peak: abs(peak.retention_min - at_min), default=None)
+
+
 def changes(real_data, runs=RUNS):
     """For each resolved peak of an S/N of 100 or more and each way: the change, and whether it is flagged."""
     for time_min, trace, width_s in traces(real_data, runs):
-        found = [find_peaks(time_min, trace, factor * width_s) for factor in (1, 0.8, 1.2)]
+        found = at_three_widths(time_min, trace, width_s)
         for at_min in resolved(time_min, trace, width_s):
-            own, *others = (
-                min(peaks, key=lambda p: abs(p.retention_min - at_min), default=None) for peaks in found
-            )
+            own, *others = (nearest(peaks, at_min) for peaks in found)
             for other in others if own and own.snr >= 100 else ():
                 yield (
                     abs(other.area / own.area - 1),
@@ -70,12 +77,10 @@ def changes(real_data, runs=RUNS):
 def fused_changes(cases):
     """Of the peaks of a fifth of the tallest or more, in a run that shows no baseline between them."""
     for time_min, trace, width_s in traces(cases, {"wine.csv": 3}):
-        own, *others = (find_peaks(time_min, trace, factor * width_s) for factor in (1, 0.8, 1.2))
+        own, *others = at_three_widths(time_min, trace, width_s)
         least = max(peak.height for peak in own) / 5
         for peak, peaks in product((peak for peak in own if peak.fused and peak.height >= least), others):
-            yield abs(
-                min(peaks, key=lambda p: abs(p.retention_min - peak.retention_min)).area / peak.area - 1
-            )
+            yield abs(nearest(peaks, peak.retention_min).area / peak.area - 1)
 
 
 def figures(real_data, quick):

@@ -88,23 +88,22 @@ def applied(
     method = replace(outline(method, replace(conditions, stiffness=None)), shapes=own)
     if conditions.blank is None:
         return method
-    weights = np.column_stack([method.wavelengths_nm, method.weights])
-    time_min, values = _projected(
-        archive.path, conditions.blank, conditions.blank_frames, weights.tobytes(), len(weights)
-    )
+    axis, weights = method.wavelengths_nm.astype(float).tobytes(), method.weights.tobytes()
+    time_min, values = _projected(archive.path, conditions.blank, conditions.blank_frames, axis, weights)
     return replace(method, blank_time_min=time_min, blank=values)
 
 
 @lru_cache(4)
-def _projected(database: Path, blank: str, _frames: int, weights: bytes, count: int) -> tuple[Array, Array]:
+def _projected(database: Path, blank: str, _frames: int, axis: bytes, weights: bytes) -> tuple[Array, Array]:
     """Cached, since a run's first frames wait for it. A blank that was reopened has more frames.
 
-    `weights` has `count` rows: a wavelength, then its weights. The blank has all that are not zero.
+    `weights` are on the run's `axis`. The blank has every wavelength at which they are not zero.
     """
-    rows = np.frombuffer(weights).reshape(count, -1)
+    run_nm = np.frombuffer(axis)
     with Archive(database) as archive:
         run = archive.run(blank)
-        columns = rows[:, 1:].T @ (rows[:, :1] == archive.header(run).wavelengths_nm)
+        same = run_nm[:, None] == archive.header(run).wavelengths_nm
+        columns = np.frombuffer(weights).reshape(len(run_nm), -1).T @ same
         blocks = [(b.time_min, weighted(b.mau, columns)) for b in archive.frames(run)]
     return np.concatenate([time for time, _ in blocks]), np.concatenate([values for _, values in blocks])
 

@@ -5,7 +5,6 @@ from bisect import bisect_left
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from typing import TYPE_CHECKING
 
 import msgspec
@@ -130,11 +129,13 @@ class Measuring:
     def _first_clean(self, blanks: list[int], place: int) -> RunFacts | None:
         """One on the run's own wavelength axis goes before any other."""
         stage, run = self._stage, self._stage.injections[place].run
-        own = [blank for blank in blanks if run is None or stage.run(blank).axis == run.axis]
-        others = (
-            blank for blank in blanks if run and blank not in own and self._covers(stage.run(blank), run)
-        )
-        for blank in chain(own, others):
+
+        def other_axis(blank: int) -> bool:
+            return run is not None and stage.run(blank).axis != run.axis
+
+        for blank in sorted(blanks, key=other_axis):
+            if run and other_axis(blank) and not self._covers(stage.run(blank), run):
+                continue
             if stage.run(blank).status == "complete" and not self.contaminants(blank):
                 return stage.run(blank)
         return None

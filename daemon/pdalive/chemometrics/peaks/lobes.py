@@ -56,18 +56,16 @@ def lobes(view: View, first: int, stop: int, like: Outline, least: float) -> lis
 
 def fused(peaks: list[Lobe]) -> list[tuple[Lobe, ...]]:
     """In groups whose valleys tell nothing of the baseline."""
-    groups: list[tuple[Lobe, ...]] = []
+    groups: list[list[Lobe]] = []
     for lobe in peaks:
         # A far fainter lobe between two does not part them.
-        at = next(
-            (at for at in reversed(range(len(groups))) if _UNLIKE * groups[at][-1].bend > lobe.bend), -1
-        )
+        group = next((each for each in reversed(groups) if _UNLIKE * each[-1].bend > lobe.bend), None)
         if (
-            at >= 0
-            and (before := groups[at][-1]).bend < _UNLIKE * lobe.bend
+            group
+            and (before := group[-1]).bend < _UNLIKE * lobe.bend
             and lobe.start - before.stop < _FUSED * (before.stop - before.start + lobe.stop - lobe.start)
         ):
-            groups[at] += (lobe,)
+            group.append(lobe)
         else:
-            groups.append((lobe,))
-    return groups
+            groups.append([lobe])
+    return [tuple(group) for group in groups]
