@@ -210,23 +210,24 @@ def test_real_cyanation_yields_from_their_list_alone(real_data):
 
 
 @pytest.mark.parametrize(
-    ("well", "width_s", "tolerance", "doubt"),
-    [("sample_4", 1.5, 0.025, "baseline_uncertain"), ("sample_40", 1.7, 0.015, "unknown_interferent")],
+    ("tolerance", "baseline_tolerance", "doubt"),
+    [(0.025, 0.005, "baseline_uncertain"), (0.015, 0.05, "unknown_interferent")],
 )
 def test_a_doubt_is_lifted_where_the_fit_finds_the_same_area(
-    pdalive, real_data, well, width_s, tolerance, doubt
+    pdalive, real_data, monkeypatch, tolerance, baseline_tolerance, doubt
 ):
-    """Other compounds lie around these wells' internal standard."""
+    """Other compounds lie around this well's internal standard, and tight tolerances make doubts of them."""
 
     def flags(more):
         Path("n.toml").write_text(
             re.sub("(?m)^tolerance = .*", f"tolerance = {tolerance}\n{more}", text), "utf-8"
         )
         runs = pdalive.json("quantify", real_data / "cyanation", "--method", "n.toml")
-        return next(run["results"]["tetralin"]["flags"] for run in runs if run["name"] == well)
+        return next(run["results"]["tetralin"]["flags"] for run in runs if run["name"] == "sample_4")
 
     pdalive("learn", real_data / "cyanation", "--out", "m.toml")
-    text = re.sub("(?m)^peak_width_s = .*", f"peak_width_s = {width_s}", Path("m.toml").read_text("utf-8"))
+    text = Path("m.toml").read_text("utf-8")
+    monkeypatch.setattr("pdalive.chemometrics.peaks.integration._TOLERANCE", baseline_tolerance)
     assert set(flags("correct = false")) ^ set(flags("")) == {doubt}
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdalive.chemometrics.peaks.points import Lowest
+from pdalive.chemometrics.peaks.bunches import Lowest
 from pdalive.chemometrics.sbc import selectivity
 from pdalive.compiled import Analyte, CompiledMethod, Trace
 from pdalive.flags import SPECTRAL, Flag

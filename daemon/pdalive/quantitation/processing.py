@@ -9,7 +9,7 @@ import numpy as np
 from pdalive.compiled import Analyte, CompiledMethod
 
 # Raise this with any change to the code that moves areas: older calibrations are then fitted again.
-INTEGRATOR = 8
+INTEGRATOR = 9
 # The same method compiles to weights that differ by rounding from one machine or library to another.
 _SAME_WEIGHTS = 1e-6
 # An ageing column moves a peak less than this. Another flow rate moves it more, and changes its area.

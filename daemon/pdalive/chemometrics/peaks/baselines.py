@@ -191,7 +191,7 @@ def _taut(view: View, bounds: _Bounds, whole: Baseline) -> list[Baseline]:
 
 def _plain(view: View, piece: Baseline, mean: Array, line: Array) -> Anchor | None:
     """Where plain baseline shows between two of its peaks: it is a better guide than the far ends."""
-    for one, other in pairwise(piece.peaks):
+    for one, other in pairwise(peak for peak in piece.peaks if abs(peak.height) > _LARGEST * view.noise):
         own = slice(one.apex - piece.left.point, other.apex - piece.left.point - 1)
         if one.height * other.height > 0 and own.start < own.stop:
             over = mean[own] - line[own] if one.height > 0 else line[own] - mean[own]
@@ -206,8 +206,11 @@ def _valley(view: View, before: Baseline, after: Baseline) -> int:
     one, other = before.peaks[-1], after.peaks[0]
     if one.height * other.height < 0:
         return (before.right.point + after.left.point) // 2
-    trace = view.smooth(one.apex, other.apex + 1)
-    level = trace - (before if abs(one.height) > abs(other.height) else after).slope * np.arange(len(trace))
+    ends = before.left, before.right, after.left, after.right
+    string = np.interp(
+        range(one.apex, other.apex + 1), [end.point for end in ends], [end.level for end in ends]
+    )
+    level = view.smooth(one.apex, other.apex + 1) - string
     return one.apex + int(level.argmin() if one.height > 0 else level.argmax())
 
 

@@ -10,7 +10,7 @@ from pdalive.chemometrics.peaks.baselines import Baseline, baselines
 from pdalive.chemometrics.peaks.dips import negative_peak
 from pdalive.chemometrics.peaks.lobes import Lobe, fused, lobes
 from pdalive.chemometrics.peaks.outlines import Outline, Top, outline_of, outlines
-from pdalive.chemometrics.peaks.points import FARTHEST, View
+from pdalive.chemometrics.peaks.points import View
 
 RIDER = 4
 """A peak that is this many times narrower than another rides on it, and is skimmed off."""
@@ -20,6 +20,8 @@ RIDER = 4
 _NEAR, _GAP = 3, 1
 # One that has grown for this many widths beyond the reach of a single peak is cut short.
 _LONGEST = 20
+# A dip of under this fraction of the first peak cannot change that one, and has its own turn later.
+_SHALLOW = 0.002
 
 
 class Cluster:
@@ -34,11 +36,16 @@ class Cluster:
         self._dips: dict[int, Outline | None] = {}
         self._beside: dict[tuple[Lobe, int], Outline | None] = {}
 
+    @property
+    def height(self) -> float:
+        """Of its tallest peak, without its sign."""
+        return max(abs(peak.height) for peak in self._peaks)
+
     def grow(self, view: View) -> None:
         """Raises TooEarly, and then goes on where it was."""
         while not self._is_whole():
             stop = view.reached(self._end + _NEAR * self._width)
-            if self._end > self.start + FARTHEST + _LONGEST * self._width:
+            if self._end > self.start + view.points.farthest + _LONGEST * self._width:
                 return
             found = self._found(view, max(self.start - _NEAR * self._width, view.since), stop)
             self._searched = self.start, self._end
@@ -91,7 +98,8 @@ class Cluster:
     def _dip(self, view: View, top: Top) -> Outline | None:
         if top.point not in self._dips:
             width = round(2 * top.half)
-            low = lies_low(view, top.point, max(2 * width // 3, 3), self.least / 2)
+            depth = max(self.least / 2, _SHALLOW * abs(self.first.height))
+            low = lies_low(view, top.point, max(2 * width // 3, 3), depth)
             self._dips[top.point] = negative_peak(view, top.point, width, self.least) if low else None
         return self._dips[top.point]
 

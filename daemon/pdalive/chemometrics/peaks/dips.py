@@ -30,7 +30,7 @@ def _under_baseline(view: View, apex: int, width: int, least: float, widened: bo
     reach = half_stretch(width)
     view.reached(apex + 2 * reach)
     first, stop = max(apex - 20 * reach, view.since), min(apex + 20 * reach, view.now)
-    if min(apex - first, stop - 1 - apex) <= reach + 1:
+    if apex - first < 4 * reach or stop - 1 - apex <= reach + 1:
         return None
     trace, at = view.smooth(first, stop), apex - first
     mean, slope, scatter = _stretches(trace, reach)

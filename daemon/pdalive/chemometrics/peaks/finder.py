@@ -6,14 +6,20 @@ import numpy as np
 from msgspec.structs import replace
 
 from pdalive.chemometrics.denoise import Denoise, denoised
+from pdalive.chemometrics.peaks.bunches import Lowest
 from pdalive.chemometrics.peaks.clusters import RIDER
 from pdalive.chemometrics.peaks.figures import resolution
 from pdalive.chemometrics.peaks.measured import Measured, PeakSettings
-from pdalive.chemometrics.peaks.points import FARTHEST, PER_WIDTH, Lowest, Points
-from pdalive.chemometrics.peaks.search import STEP, Search
+from pdalive.chemometrics.peaks.scales import REACH, Scales
+from pdalive.chemometrics.peaks.search import Search
 from pdalive.frames import Array
 
 __all__ = ["PeakFinder", "find_peaks"]
+
+# So many samples show the detector's rate.
+_FIRST = 6
+# In widths: how often peaks are given.
+_STEP = 2
 
 
 class PeakFinder:
@@ -26,7 +32,7 @@ class PeakFinder:
         self.settled_min = -math.inf
         """All that could be seen before this has been given. Only a far wider peak may yet be told there."""
         self._width_s, self._settings, self._lowest = width_s, settings, lowest
-        self._run: tuple[Points, Search] | None = None
+        self._run: tuple[Scales, Search] | None = None
         self._arrived: list[Array] = []
         self._last_min = math.inf
         self._last: Measured | None = None
@@ -40,7 +46,7 @@ class PeakFinder:
             return []
         samples = np.array([time_min, raw, denoised], dtype=np.float64)
         # No baseline reaches across so long a gap, and points for all of it could fill the memory.
-        longest_min, peaks = FARTHEST / PER_WIDTH * self._width_s / 60, []
+        longest_min, peaks = REACH * self._width_s / 60, []
         if time_min[-1] - min(self._last_min, time_min[0]) > longest_min:
             gaps = np.flatnonzero(np.diff(time_min, prepend=self._last_min) > longest_min)
             *pieces, samples = np.split(samples, gaps, axis=1)
@@ -51,14 +57,13 @@ class PeakFinder:
 
     def finish(self) -> list[Measured]:
         """The peaks that are left at the run's end."""
-        if self._run is None:
+        run, samples, self._run = self._run, self._gathered(), None
+        if run is None:
             return []
-        (points, search), self._run = self._run, None
-        points.extend(self._gathered(), ended=True)
-        if points.stop <= PER_WIDTH:
-            return []
+        scales, search = run
+        scales.extend(samples, ended=True)
         search.take_in()
-        search.step(last=True)
+        search.advance(search.clock, ended=True)
         return self._give(search, math.inf)
 
     def _gathered(self) -> Array:
@@ -68,25 +73,31 @@ class PeakFinder:
     def _feed(self, samples: Array) -> list[Measured]:
         if not samples.shape[1]:
             return []
-        if self._run is None:
-            points = Points(self._width_s, float(samples[0, 0]), self._lowest)
-            self._run = points, Search(points, self._settings.min_snr)
-        points, search = self._run
         self._arrived.append(samples)
-        if samples[0, -1] < points.due_min(search.now + STEP):
+        if self._run is None:
+            first_min = np.concatenate([each[0, :_FIRST] for each in self._arrived])[:_FIRST]
+            if len(first_min) < _FIRST:
+                return []
+            scales = Scales(self._width_s, first_min, self._lowest)
+            self._run = scales, Search(scales, self._settings.min_snr)
+        scales, search = self._run
+        bunches, step = scales.bunches, round(_STEP * scales.width)
+        if samples[0, -1] <= bunches.edge_min(search.clock + step):
             return []
-        points.extend(self._gathered())
+        scales.extend(self._gathered())
         search.take_in()
         peaks = []
-        while samples[0, -1] >= points.due_min(search.now + STEP):
-            search.step()
-            settled_min = points.time_min(search.settled)
+        while bunches.stop >= search.clock + step:
+            # Steps in which nothing happens are taken at once.
+            idle = 0 if search.measured else int(min(search.due - 1, bunches.stop) - search.clock) // step
+            search.advance(search.clock + max(idle, 1) * step)
+            settled_min = bunches.edge_min(search.settled)
             if search.measured:
                 peaks += self._give(search, settled_min)
             self.settled_min = max(self.settled_min, settled_min)
-        search.forget()
+        scales.forget_before(horizon := search.horizon)
         held_min = (peak.baseline_min[0] for peak in search.measured)
-        self.horizon_min = max(self.horizon_min, min([points.time_min(search.horizon), *held_min]))
+        self.horizon_min = max(self.horizon_min, min([bunches.edge_min(horizon), *held_min]))
         return peaks
 
     def _give(self, search: Search, until_min: float) -> list[Measured]:

@@ -8,7 +8,7 @@ from pdalive.chemometrics.peaks.baselines import Baseline
 from pdalive.chemometrics.peaks.figures import shape_of
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS, usp_range
-from pdalive.chemometrics.peaks.points import FARTHEST, PER_WIDTH, View
+from pdalive.chemometrics.peaks.points import PER_WIDTH, View
 from pdalive.chemometrics.peaks.splitting import Part, split
 from pdalive.frames import Array
 
@@ -20,9 +20,9 @@ _DETECTED = 3.0
 _ALIKE = 4
 
 
-def integrate(view: View, baseline: Baseline, least: float) -> list[Measured]:
+def integrate(view: View, baseline: Baseline, least: float, noise: float) -> list[Measured]:
     """Measures the peaks and takes them out of the points."""
-    points, now, noise = view.points, view.now, view.noise
+    points, now, samples = view.points, view.now, view.points.bunches.samples
     left, right = baseline.left, baseline.right
     span = slice(left.point - points.first, right.point - points.first + 1)
     # Areas come from the raw trace: the denoised one rings beside a peak, beyond its limits.
@@ -43,8 +43,8 @@ def integrate(view: View, baseline: Baseline, least: float) -> list[Measured]:
     first, last = int(min(part.start for part in parts)), math.ceil(max(part.stop for part in parts))
     anchors_min = points.time_min(left.point + first), points.time_min(left.point + last)
     slope = baseline.slope / points.step_min
-    seen_min = points.time_min(min(max(right.point - FARTHEST, 0), left.point)), points.time_min(now)
-    seen = points.samples[:, slice(*points.samples[0].searchsorted(seen_min))]
+    seen_min = points.time_min(min(max(right.point - points.farthest, 0), left.point)), points.time_min(now)
+    seen = samples[:, slice(*samples[0].searchsorted(seen_min))]
     peaks = []
     for part in parts:
         start_min, end_min = points.time_min(left.point + part.start), points.time_min(left.point + part.stop)
@@ -74,7 +74,9 @@ def integrate(view: View, baseline: Baseline, least: float) -> list[Measured]:
                 baseline=(line.item(first), line.item(last)),
                 fused=part.fused,
                 truncated=part.truncated,
-                baseline_uncertain=_uncertain(baseline, part, area, noise, _pinned(over, parts, part, area)),
+                baseline_uncertain=_uncertain(
+                    baseline, part, area, view.noise, _pinned(over, parts, part, area)
+                ),
             )
         )
     points.take_out(left.point + first, line[first : last + 1])

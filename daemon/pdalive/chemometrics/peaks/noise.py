@@ -2,11 +2,14 @@
 
 import math
 from bisect import bisect_right
+from itertools import islice
 
 import numpy as np
+from msgspec import Struct
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from pdalive.chemometrics.peaks.points import PER_WIDTH, Points
+from pdalive.chemometrics.peaks.points import PER_WIDTH
 from pdalive.frames import Array
 
 RANGE_PER_RMS = 5.0
@@ -22,7 +25,7 @@ _OVER_QUIETEST = 8.0
 # Jitter is what changes from point to point: a sixth difference, of which a peak has next to none. Real
 # detectors' noise is 1 to 10 times their jitter. A block with 40 times as much holds a peak.
 _ORDER = 6
-_MOST_PER_JITTER, _SURELY_PEAK = 10.0, 40.0
+_PER_JITTER, _MOST_PER_JITTER, _SURELY_PEAK = 4.0, 10.0, 40.0
 # Peaks of few samples have jitter too, so it is read from each block's calmest width, which has about half.
 _CALMEST = 0.5
 # In a crowd of them few blocks have a calm width. In noise, most are within this factor of the calmest.
@@ -33,72 +36,111 @@ _RANGE_FLOOR, _SIZE_FLOOR = 1e-6, 1e-9
 _USP_WIDTHS = 5
 
 
+class Estimate(Struct, frozen=True, order=True, gc=False):
+    rms: float
+    """Where no baseline shows, the most that it can be."""
+    likely: float
+    """The RMS again, but less where it is only such a bound."""
+    shown: bool
+    """Enough blocks look like noise alone."""
+
+
 class Noise:
-    """The RMS noise of the denoised trace, as it was known when each block ended."""
+    """The RMS noise of some filtered series of points, as it was known when each of their blocks ended.
 
-    def __init__(self) -> None:
-        self.blocks = 0
-        self._first = 0
-        self._known: list[float] = []
-        # Of the last blocks: the RMS, the quietest half's, the calmest and the mean jitter, the floor, and
-        # the noise that each shows by itself. Before the first they are infinite, and so are sorted last.
-        self._recent: Array = np.full((6, _REMEMBERED - 1), np.inf)
+    All series go through each step together, since that takes hardly longer than one does.
+    """
 
-    def extend(self, points: Points) -> None:
-        """Takes in the new whole blocks; of a run that is shorter than one, all there is."""
-        size = points.stop if points.ended and points.stop < BLOCK else BLOCK
-        start, count = self.blocks * size - points.first, points.stop // size - self.blocks
-        if count <= 0:
+    def __init__(self, count: int) -> None:
+        self._known: list[list[Estimate]] = [[] for _ in range(count)]
+        self._first = [0] * count  # the block of each one's first estimate
+        self._left: list[Array] = [np.empty((2, 0))] * count  # points that make no whole block yet
+        # `_figures` of the last blocks. Before the first they are infinite, and so are sorted last.
+        self._recent: list[Array] = [np.full((6, _REMEMBERED - 1), np.inf)] * count
+
+    def extend(self, series: list[Array], *, ended: bool) -> None:
+        """Each has the new points in two rows: as recorded, and filtered."""
+        blocks: dict[int, Array] = {}
+        for index, new in enumerate(series):
+            points = np.concatenate([self._left[index], new], axis=1)
+            if ended and not self._known[index] and PER_WIDTH < points.shape[1] < BLOCK:
+                points = np.pad(points, ((0, 0), (0, BLOCK - points.shape[1])), "reflect")
+            whole = points.shape[1] // BLOCK * BLOCK
+            self._left[index] = points[:, whole:]
+            if whole:
+                blocks[index] = points[:, :whole]
+        if not blocks:
             return
-        raw, denoised = (
-            row[start : start + count * size].reshape(count, size) for row in (points.raw, points.denoised)
+        figures = _figures(*np.concatenate(list(blocks.values()), axis=1).reshape(2, -1, BLOCK))
+        tables, starts, numbers = [], list[int](), list[int]()
+        for place, (index, points) in enumerate(blocks.items()):
+            own = range(len(starts), len(starts) + points.shape[1] // BLOCK)
+            tables.append(np.concatenate([self._recent[index], figures[:, own.start : own.stop]], axis=1))
+            self._recent[index], before = (
+                tables[-1][:, len(own) :],
+                self._first[index] + len(self._known[index]),
+            )
+            starts += range(own.start + place * (_REMEMBERED - 1), own.stop + place * (_REMEMBERED - 1))
+            numbers += range(before + 1, before + 1 + len(own))
+        recent = sliding_window_view(np.concatenate(tables, axis=1), _REMEMBERED, axis=1)[:, starts]
+        estimates = map(
+            Estimate, *(row.tolist() for row in _estimates(recent, np.minimum(numbers, _REMEMBERED)))
         )
-        low, high = raw.min(axis=1), raw.max(axis=1)
-        floor = np.maximum(_RANGE_FLOOR * (high - low), _SIZE_FLOOR * np.maximum(high, -low)) + 1e-12
-        steps = np.abs(np.diff(raw, _ORDER)) / math.sqrt(2 / math.pi * math.comb(2 * _ORDER, _ORDER))
-        sums = steps.cumsum(axis=1)
-        short = (sums[:, PER_WIDTH:] - sums[:, :-PER_WIDTH]) / PER_WIDTH
-        # Equal values, as before a lamp is lit or on a saturated top, say nothing of the noise.
-        calmest = np.where(short > floor[:, None], short, np.inf).min(axis=1, initial=np.inf)
-        half = size // 2
-        halves = _rms(np.concatenate([denoised[:, at : at + half] for at in (0, half // 2, half)])).reshape(
-            3, count
-        )
-        quietest = np.where(halves > floor, halves, np.inf).min(axis=0)
-        rms, jitter = _rms(denoised), sums[:, -1] / (size - _ORDER)
-        shown = np.where(rms < _MOST_PER_JITTER * jitter, rms, np.minimum(calmest, jitter))
-        table = np.concatenate([self._recent, [rms, quietest, calmest, jitter, floor, shown]], axis=1)
-        self._known += _estimates(table, np.arange(self.blocks, self.blocks + count) + 1).tolist()
-        self._recent, self.blocks = table[:, count:], self.blocks + count
+        for index, points in blocks.items():
+            self._known[index] += islice(estimates, points.shape[1] // BLOCK)
 
-    def at(self, point: int) -> float:
-        """From the blocks that end by `point`."""
-        return self._known[min(max(point // BLOCK, 1), self.blocks) - 1 - self._first]
+    def about(self, series: int, point: int, now: int) -> Estimate:
+        """The higher of that around the point and that now, in case it has changed."""
+        known, first = self._known[series], self._first[series]
+        last, at = min((now // BLOCK or 1) - first, len(known)) - 1, point // BLOCK - first
+        return known[at] if at < last and known[at].rms > known[last].rms else known[last]
 
-    def forget_before(self, point: int) -> None:
-        count = max(point // BLOCK - 1 - self._first, 0)
-        self._known, self._first = self._known[count:], self._first + count
+    def has(self, series: int) -> bool:
+        return bool(self._known[series])
+
+    def forget_before(self, series: int, point: int) -> None:
+        count = max(point // BLOCK - 1 - self._first[series], 0)
+        del self._known[series][:count]
+        self._first[series] += count
 
 
-def _estimates(table: Array, blocks: NDArray[np.intp]) -> Array:
-    """For each new block of `Noise`'s table. `blocks` counts those up to and with it."""
-    each, held = np.arange(len(blocks)), np.minimum(blocks, _REMEMBERED)
-    recent = table[:, each[:, None] + np.arange(_REMEMBERED)]
-    rms, quietest, calmest, jitters, floors = np.sort(recent[:-1])
+def _figures(raw: Array, filtered: Array) -> Array:
+    """Of blocks, in rows: the RMS, the quietest half's, the calmest and the mean jitter, the floor, and the
+    noise that each shows by itself."""
+    low, high = raw.min(axis=1), raw.max(axis=1)
+    floor = np.maximum(_RANGE_FLOOR * (high - low), _SIZE_FLOOR * np.maximum(high, -low)) + 1e-12
+    steps = np.abs(np.diff(raw, _ORDER)) / math.sqrt(2 / math.pi * math.comb(2 * _ORDER, _ORDER))
+    sums = steps.cumsum(axis=1)
+    short = (sums[:, PER_WIDTH:] - sums[:, :-PER_WIDTH]) / PER_WIDTH
+    # Equal values, as before a lamp is lit or on a saturated top, say nothing of the noise.
+    calmest = np.where(short > floor[:, None], short, np.inf).min(axis=1)
+    half = BLOCK // 2
+    halves = _rms(np.concatenate([filtered[:, at : at + half] for at in (0, half // 2, half)])).reshape(3, -1)
+    quietest = np.where(halves > floor, halves, np.inf).min(axis=0)
+    rms, jitter = _rms(filtered), sums[:, -1] / (BLOCK - _ORDER)
+    own = np.where(rms < _MOST_PER_JITTER * jitter, rms, np.minimum(calmest, jitter))
+    return np.array([rms, quietest, calmest, jitter, floor, own])
+
+
+def _estimates(recent: Array, held: NDArray[np.intp]) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """The fields of each `Estimate`. `recent` is (figures, estimates, blocks); `held` blocks are real."""
+    each = np.arange(len(held))
+    rms, calmest = np.sort(recent[0]), np.sort(recent[2])
 
     def low(ordered: Array, counts: NDArray[np.intp]) -> Array:
         quantiles: Array = ordered[each, (_QUANTILE * (counts - 1) + 0.5).astype(int)]
         return quantiles
 
-    calm = np.minimum(low(calmest, held), _OVER_CALMEST * calmest[:, 0])
-    jitter = np.minimum(calm / _CALMEST, jitters[each, held - 1])
+    most, floor = np.where(recent[3:5] < np.inf, recent[3:5], 0).max(axis=2)
+    jitter = np.minimum(np.minimum(low(calmest, held), _OVER_CALMEST * calmest[:, 0]) / _CALMEST, most)
     usual = low(rms, np.maximum((rms <= _SURELY_PEAK * jitter[:, None]).sum(axis=1), 1)) / _QUANTILE_OF_RMS
-    noise = np.min([usual, _MOST_PER_JITTER * jitter, _OVER_QUIETEST * quietest[:, 0]], axis=0)
+    noise = np.min([usual, _MOST_PER_JITTER * jitter, _OVER_QUIETEST * recent[1].min(axis=1)], axis=0)
+    shown = (recent[0] < _MOST_PER_JITTER * recent[3]).sum(axis=1) > _QUANTILE * held
+    likely = np.where(shown, noise, np.minimum(noise, _PER_JITTER * jitter))
     # The quantile is slow to see noise grow. The last blocks show it at once, if they look like noise.
     grown = recent[-1, :, -3:].min(axis=1)
-    noise = np.where((grown > 2 * noise) & (held > 3), grown, noise)
-    floored: Array = np.maximum(noise, floors[each, held - 1])
-    return floored
+    floor = np.maximum(floor, np.where((grown > 2 * noise) & (held > 3), grown, 0))
+    return np.maximum(noise, floor), np.maximum(likely, floor), shown
 
 
 def usp_range(samples: Array, around_min: tuple[float, float], width_min: float) -> float | None:

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from pdalive.chemometrics.peaks.points import FARTHEST, PER_WIDTH, View
+from pdalive.chemometrics.peaks.points import PER_WIDTH, View
 from pdalive.frames import Array
 
 # In half widths: a peak is measured above the trace this far to either side, or above less on a hump.
@@ -118,8 +118,8 @@ def _flank(half: float, decay: float, slow: float, noises: float) -> Flank:
 def _within(view: View, tops: Sequence[Top], before: float, after: float) -> list[Outline]:
     """Above the highest line that lies under the trace from `before` the first top to `after` the last."""
     size = max(int(min(before, after) / (4 * _WINDOW)), 1)
-    first = max(tops[0].point - round(min(max(before, 4), FARTHEST)), view.since)
-    stop = view.reached(tops[-1].point + round(min(max(after, 4), FARTHEST)) + 1)
+    first = max(tops[0].point - round(min(max(before, 4), view.points.farthest)), view.since)
+    stop = view.reached(tops[-1].point + round(min(max(after, 4), view.points.farthest)) + 1)
     count = (stop - first) // size
     trace = view.smooth(first, first + count * size)
     values = (trace.reshape(count, size).sum(axis=1) / size if size > 1 else trace).tolist()

@@ -159,8 +159,10 @@ def _is_remainder(account: _Account, error: float) -> bool:
 def _is_foreign(account: _Account, seen: Observed, error: float) -> bool:
     """Too little of the target for the peak, and that little not detected."""
     amount = float(account.fit.amounts[0])
-    # Calling a present compound absent is the worse mistake, so here the misfit must dwarf the target.
-    undetected = account.net < account.fit.left / _DETECTED + error * account.others + seen.noise
+    # A misfit that is small beside the other compounds shows how far off their spectra are.
+    feigned = min(max(account.fit.left, error * account.others), _DETECTED * error * account.others)
+    # Calling a present compound absent is the worse mistake, so any other misfit must dwarf the target.
+    undetected = account.net < account.fit.left / _DETECTED + feigned + seen.noise
     return amount * seen.reading < 0 or (undetected and abs(amount) < _MOST * abs(seen.reading))
 
 
