@@ -1,8 +1,9 @@
-"""How far the areas of real peaks move with `peak_width_s`."""
+"""How far the areas of real peaks move with `peak_width_s`, and with where the samples fall."""
 
 from itertools import product
 
 import numpy as np
+from msgspec.structs import replace
 from scipy import signal
 from scipy.ndimage import gaussian_filter1d
 
@@ -23,6 +24,7 @@ RUNS = {
     "native/teal.dx": 2.4,
     "native/blue.raw": 4.3,
 }
+CASES = {"swallowed.csv": 8, "baseline.csv": 16, "wine.csv": 3}
 WAVELENGTHS_NM = (210, 215, 220, 225, 230, 235, 240, 247, 254, 260, 270, 280, 290, 300, 310, 330)
 
 
@@ -57,14 +59,25 @@ def at_three_widths(time_min, trace, width_s):
     return [find_peaks(time_min, trace, factor * width_s) for factor in (1, 0.8, 1.2)]
 
 
+def as_replicates(time_min, trace, width_s):
+    """The peaks as they are, and of the run begun a little later and 1% slower or faster, scaled back."""
+    return [
+        [
+            replace(peak, retention_min=peak.retention_min / pace, area=peak.area / pace)
+            for peak in find_peaks(pace * time_min[first:], trace[first:], width_s)
+        ]
+        for first, pace in ((0, 1), (1, 1.01), (3, 0.99))
+    ]
+
+
 def nearest(peaks, at_min):
     return min(peaks, key=lambda peak: abs(peak.retention_min - at_min), default=None)
 
 
-def changes(real_data, runs=RUNS):
+def changes(real_data, runs=RUNS, ways=at_three_widths):
     """For each resolved peak of an S/N of 100 or more and each way: the change, and whether it is flagged."""
     for time_min, trace, width_s in traces(real_data, runs):
-        found = at_three_widths(time_min, trace, width_s)
+        found = ways(time_min, trace, width_s)
         for at_min in resolved(time_min, trace, width_s):
             own, *others = (nearest(peaks, at_min) for peaks in found)
             for other in others if own and own.snr >= 100 else ():
@@ -83,27 +96,27 @@ def fused_changes(cases):
             yield abs(nearest(peaks, peak.retention_min).area / peak.area - 1)
 
 
+def _summary(found):
+    moved, flagged = np.transpose(list(found))
+    over = moved > 0.02
+    doubted = f", {flagged[over].sum():.0f} of them `fused` or `baseline_uncertain`" if over.any() else ""
+    spread = f"median {np.median(moved):.1%} of {len(moved)}, worst {moved.max():.1%}"
+    return f"{spread}; {over.sum()} over 2%{doubted}"
+
+
 def figures(real_data, quick):
     if real_data:
-        moved, flagged = np.transpose(
-            list(changes(real_data, dict(list(RUNS.items())[: 1 if quick else None])))
-        )
+        runs, cases = dict(list(RUNS.items())[: 1 if quick else None]), real_data.parent / "cases" / "peaks"
+        yield "real", "Resolved peaks: change with 20% of `peak_width_s`", _summary(changes(real_data, runs))
+        yield "real", "The same, in the three crowded cases", _summary(changes(cases, CASES))
+        moved = np.array(list(fused_changes(cases)))
         yield (
             "real",
-            "Areas of resolved peaks: change with 20% of `peak_width_s`",
-            (f"median {np.median(moved):.1%} of {len(moved)}"),
-        )
-        for limit in (0.02, 0.05):
-            over = moved > limit
-            yield (
-                "real",
-                f"Changes over {limit:.0%}",
-                f"{over.sum()}, of which {flagged[over].sum():.0f} are `fused` or `baseline_uncertain` "
-                "at either width",
-            )
-        moved = np.array(list(fused_changes(real_data.parent / "cases" / "peaks")))
-        yield (
-            "real",
-            "Fused peaks of a wine, on humps: change",
+            "Fused peaks of a wine, on humps: the same",
             f"median {np.median(moved):.1%} of {len(moved)}; {(moved > 0.1).sum()} over 10%",
+        )
+        yield (
+            "real",
+            "Resolved peaks: change when the run starts later and goes 1% slower or faster",
+            _summary(changes(real_data, runs, as_replicates)),
         )

@@ -32,7 +32,7 @@ _Started = dict[Need, Iterator[Measured]]
 """In order. Needs that were started together share the iterator of their outcomes."""
 
 # Measurements of one round are held in memory until it is over.
-_ROUND_PER_WORKER = 8
+_ROUND_PER_WORKER = 16
 # So many of a round are left to the next, which keeps the cores busy while the sequence is evaluated.
 _LEFT_PER_WORKER = 2
 

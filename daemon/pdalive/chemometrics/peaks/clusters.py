@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from msgspec.structs import replace
 
-from pdalive.chemometrics.peaks.apexes import lies_low
+from pdalive.chemometrics.peaks.apexes import ANSWER, lies_low
 from pdalive.chemometrics.peaks.baselines import Baseline, baselines
 from pdalive.chemometrics.peaks.dips import negative_peak
 from pdalive.chemometrics.peaks.lobes import Lobe, fused, lobes
@@ -83,7 +83,9 @@ class Cluster:
 
     def _found(self, view: View, first: int, stop: int) -> list[Outline]:
         seen = self._scan(view, first, stop)
-        dips = [dip for lobe in seen if lobe.bend < 0 and (dip := self._dip(view, lobe.top))]
+        start, end = self.start - _GAP * self._width, self._end + _GAP * self._width
+        valleys = (lobe for lobe in seen if lobe.bend < 0 and start < lobe.stop and lobe.start < end)
+        dips = [dip for lobe in valleys if (dip := self._dip(view, lobe.top))]
         found, tops = list(dips), []
         for lobe in (lobe for lobe in seen if lobe.bend > 0):
             # A line under a peak and the dip beside it would be no baseline.
@@ -98,7 +100,8 @@ class Cluster:
     def _dip(self, view: View, top: Top) -> Outline | None:
         if top.point not in self._dips:
             width = round(2 * top.half)
-            depth = max(self.least / 2, _SHALLOW * abs(self.first.height))
+            wanted = max(self.least, view.points.lowest.item(top.point - view.points.first))
+            depth = max(ANSWER * wanted, _SHALLOW * abs(self.first.height))
             low = lies_low(view, top.point, max(2 * width // 3, 3), depth)
             self._dips[top.point] = negative_peak(view, top.point, width, self.least) if low else None
         return self._dips[top.point]

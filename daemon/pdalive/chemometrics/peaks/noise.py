@@ -6,7 +6,6 @@ from itertools import islice
 
 import numpy as np
 from msgspec import Struct
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pdalive.chemometrics.peaks.points import PER_WIDTH
@@ -71,21 +70,19 @@ class Noise:
                 blocks[index] = points[:, :whole]
         if not blocks:
             return
-        figures = _figures(*np.concatenate(list(blocks.values()), axis=1).reshape(2, -1, BLOCK))
-        tables, starts, numbers = [], list[int](), list[int]()
-        for place, (index, points) in enumerate(blocks.items()):
-            own = range(len(starts), len(starts) + points.shape[1] // BLOCK)
-            tables.append(np.concatenate([self._recent[index], figures[:, own.start : own.stop]], axis=1))
-            self._recent[index], before = (
-                tables[-1][:, len(own) :],
-                self._first[index] + len(self._known[index]),
-            )
-            starts += range(own.start + place * (_REMEMBERED - 1), own.stop + place * (_REMEMBERED - 1))
-            numbers += range(before + 1, before + 1 + len(own))
-        recent = sliding_window_view(np.concatenate(tables, axis=1), _REMEMBERED, axis=1)[:, starts]
-        estimates = map(
-            Estimate, *(row.tolist() for row in _estimates(recent, np.minimum(numbers, _REMEMBERED)))
-        )
+        # NumPy works fastest along long rows, so each block is a column.
+        columns = np.concatenate(list(blocks.values()), axis=1).reshape(2, -1, BLOCK).transpose(0, 2, 1)
+        figures, tables, ends, held = _figures(*np.ascontiguousarray(columns)), [], list[int](), list[int]()
+        for index, points in blocks.items():
+            new = figures[:, len(held) : len(held) + points.shape[1] // BLOCK]
+            tables.append(np.concatenate([self._recent[index], new], axis=1))
+            self._recent[index] = tables[-1][:, new.shape[1] :]
+            stop, before = sum(each.shape[1] for each in tables), self._first[index] + len(self._known[index])
+            ends += range(stop - new.shape[1], stop)
+            held += range(before + 1, before + 1 + new.shape[1])
+        recent = np.concatenate(tables, axis=1).take(np.arange(1 - _REMEMBERED, 1)[:, None] + ends, axis=1)
+        fields = _estimates(recent, np.minimum(held, _REMEMBERED))
+        estimates = map(Estimate, *(field.tolist() for field in fields))
         for index, points in blocks.items():
             self._known[index] += islice(estimates, points.shape[1] // BLOCK)
 
@@ -105,40 +102,41 @@ class Noise:
 
 
 def _figures(raw: Array, filtered: Array) -> Array:
-    """Of blocks, in rows: the RMS, the quietest half's, the calmest and the mean jitter, the floor, and the
-    noise that each shows by itself."""
-    low, high = raw.min(axis=1), raw.max(axis=1)
+    """For blocks in columns: the RMS, the quietest half's, the calmest and the mean jitter, the floor, and
+    the noise that each shows by itself."""
+    low, high = raw.min(axis=0), raw.max(axis=0)
     floor = np.maximum(_RANGE_FLOOR * (high - low), _SIZE_FLOOR * np.maximum(high, -low)) + 1e-12
-    steps = np.abs(np.diff(raw, _ORDER)) / math.sqrt(2 / math.pi * math.comb(2 * _ORDER, _ORDER))
-    sums = steps.cumsum(axis=1)
-    short = (sums[:, PER_WIDTH:] - sums[:, :-PER_WIDTH]) / PER_WIDTH
+    steps = np.abs(np.diff(raw, _ORDER, axis=0)) / math.sqrt(2 / math.pi * math.comb(2 * _ORDER, _ORDER))
+    sums = steps.cumsum(axis=0)
+    short = (sums[PER_WIDTH:] - sums[:-PER_WIDTH]) / PER_WIDTH
     # Equal values, as before a lamp is lit or on a saturated top, say nothing of the noise.
-    calmest = np.where(short > floor[:, None], short, np.inf).min(axis=1)
+    calmest = np.where(short > floor, short, np.inf).min(axis=0)
     half = BLOCK // 2
-    halves = _rms(np.concatenate([filtered[:, at : at + half] for at in (0, half // 2, half)])).reshape(3, -1)
-    quietest = np.where(halves > floor, halves, np.inf).min(axis=0)
-    rms, jitter = _rms(filtered), sums[:, -1] / (BLOCK - _ORDER)
+    halves = _rms(np.concatenate([filtered[at : at + half] for at in (0, half // 2, half)], axis=1).T)
+    quietest = np.where(halves.reshape(3, -1) > floor, halves.reshape(3, -1), np.inf).min(axis=0)
+    rms, jitter = _rms(filtered.T.copy()), sums[-1] / (BLOCK - _ORDER)
     own = np.where(rms < _MOST_PER_JITTER * jitter, rms, np.minimum(calmest, jitter))
     return np.array([rms, quietest, calmest, jitter, floor, own])
 
 
 def _estimates(recent: Array, held: NDArray[np.intp]) -> tuple[Array, Array, NDArray[np.bool_]]:
-    """The fields of each `Estimate`. `recent` is (figures, estimates, blocks); `held` blocks are real."""
-    each = np.arange(len(held))
-    rms, calmest = np.sort(recent[0]), np.sort(recent[2])
+    """The fields of each `Estimate`. `recent` is (figures, blocks, estimates); `held` blocks are real."""
+    rms, quietest, calmest, jitters, _, own = recent
 
-    def low(ordered: Array, counts: NDArray[np.intp]) -> Array:
-        quantiles: Array = ordered[each, (_QUANTILE * (counts - 1) + 0.5).astype(int)]
+    def low(values: Array, counts: NDArray[np.intp]) -> Array:
+        quantiles: Array = np.sort(values.T)[
+            np.arange(len(held)), (_QUANTILE * (counts - 1) + 0.5).astype(int)
+        ]
         return quantiles
 
-    most, floor = np.where(recent[3:5] < np.inf, recent[3:5], 0).max(axis=2)
-    jitter = np.minimum(np.minimum(low(calmest, held), _OVER_CALMEST * calmest[:, 0]) / _CALMEST, most)
-    usual = low(rms, np.maximum((rms <= _SURELY_PEAK * jitter[:, None]).sum(axis=1), 1)) / _QUANTILE_OF_RMS
-    noise = np.min([usual, _MOST_PER_JITTER * jitter, _OVER_QUIETEST * recent[1].min(axis=1)], axis=0)
-    shown = (recent[0] < _MOST_PER_JITTER * recent[3]).sum(axis=1) > _QUANTILE * held
+    most, floor = np.where(recent[3:5] < np.inf, recent[3:5], 0).max(axis=1)
+    jitter = np.minimum(np.minimum(low(calmest, held), _OVER_CALMEST * calmest.min(axis=0)) / _CALMEST, most)
+    usual = low(rms, np.maximum((rms <= _SURELY_PEAK * jitter).sum(axis=0), 1)) / _QUANTILE_OF_RMS
+    noise = np.minimum(np.minimum(usual, _MOST_PER_JITTER * jitter), _OVER_QUIETEST * quietest.min(axis=0))
+    shown = (rms < _MOST_PER_JITTER * jitters).sum(axis=0) > _QUANTILE * held
     likely = np.where(shown, noise, np.minimum(noise, _PER_JITTER * jitter))
     # The quantile is slow to see noise grow. The last blocks show it at once, if they look like noise.
-    grown = recent[-1, :, -3:].min(axis=1)
+    grown = own[-3:].min(axis=0)
     floor = np.maximum(floor, np.where((grown > 2 * noise) & (held > 3), grown, 0))
     return np.maximum(noise, floor), np.maximum(likely, floor), shown
 

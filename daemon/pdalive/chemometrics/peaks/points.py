@@ -115,6 +115,7 @@ class Points:
 
     def forget_before(self, point: int) -> None:
         if point > self.first:
+            self.refresh()
             self._keep(self._table[:, point - self.first :])
             self.first = point
 

@@ -5,6 +5,7 @@ width chooses the smoothing, the noise and every distance. `peak_width_s` only s
 """
 
 import math
+from statistics import median
 
 import numpy as np
 
@@ -34,7 +35,7 @@ _RAISED, _SMOOTHED = 2, 6
 class Scales:
     def __init__(self, width_s: float, first_min: Array, lowest: Lowest | None) -> None:
         """`first_min` has the times of the run's first few samples."""
-        sample_s, origin_min = 60 * float(np.median(np.diff(first_min))), first_min.item(0)
+        sample_s, origin_min = 60 * median(np.diff(first_min).tolist()), first_min.item(0)
         most_s = min(max(sample_s / _PER_SAMPLE, width_s / _FINEST), width_s / _COARSEST)
         step_s = _UNIT_S * 2.0 ** math.floor(math.log2(most_s / _UNIT_S) + 1e-9)
         self.width = width_s / step_s
