@@ -28,8 +28,8 @@ class Cluster:
     def __init__(self, first: Outline, least: float, since: int) -> None:
         """`least` is the height that noise does not reach. Nothing before the point `since` is looked at."""
         self.first, self.least, self.since = first, least, since
-        self.start, self._end = max(first.start, since), first.end
-        self._peaks, self._width = [first], first.width
+        self.start, self.end = max(first.start, since), first.end
+        self._peaks, self.width = [first], first.width
         self._searched = self.start, self.start
         self._scanned, self._lobes = (since, since), list[Lobe]()
         self._groups: dict[tuple[Lobe, ...], list[Outline]] = {}
@@ -44,11 +44,11 @@ class Cluster:
     def grow(self, view: View) -> None:
         """Raises TooEarly, and then goes on where it was."""
         while not self._is_whole():
-            stop = view.reached(self._end + _NEAR * self._width)
-            if self._end > self.start + view.points.farthest + _LONGEST * self._width:
+            stop = view.reached(self.end + _NEAR * self.width)
+            if self.end > self.start + view.points.farthest + _LONGEST * self.width:
                 return
-            found = self._found(view, max(self.start - _NEAR * self._width, view.since), stop)
-            self._searched = self.start, self._end
+            found = self._found(view, max(self.start - _NEAR * self.width, view.since), stop)
+            self._searched = self.start, self.end
             self._join(found)
 
     def baselines(self, view: View) -> Iterator[Baseline]:
@@ -65,14 +65,14 @@ class Cluster:
         yield from found[:-1] if goes_on else found
 
     def _is_whole(self) -> bool:
-        return self._searched[0] <= self.start and self._end <= self._searched[1]
+        return self._searched[0] <= self.start and self.end <= self._searched[1]
 
     def _scan(self, view: View, first: int, stop: int) -> list[Lobe]:
         """As it grows with the run, only its last lobes are looked at again."""
         if (first, stop) != self._scanned:
-            again = self._scanned[1] - _NEAR * self._width if first == self._scanned[0] else first
+            again = self._scanned[1] - _NEAR * self.width if first == self._scanned[0] else first
             again = min([again, *(lobe.start for lobe in self._lobes if lobe.stop >= again)])
-            new = lobes(view, max(again - 2 * self._width, first), stop, self.first, self.least)
+            new = lobes(view, max(again - 2 * self.width, first), stop, self.first, self.least)
             self._lobes = [lobe for lobe in self._lobes if lobe.stop < again] + [
                 lobe
                 for lobe in new
@@ -83,7 +83,7 @@ class Cluster:
 
     def _found(self, view: View, first: int, stop: int) -> list[Outline]:
         seen = self._scan(view, first, stop)
-        start, end = self.start - _GAP * self._width, self._end + _GAP * self._width
+        start, end = self.start - _GAP * self.width, self.end + _GAP * self.width
         valleys = (lobe for lobe in seen if lobe.bend < 0 and start < lobe.stop and lobe.start < end)
         dips = [dip for lobe in valleys if (dip := self._dip(view, lobe.top))]
         found, tops = list(dips), []
@@ -132,8 +132,8 @@ class Cluster:
             start, end = min(start, peak.start), max(end, peak.end)
             tallest = peak if abs(peak.height) > abs(tallest.height) else tallest
         self._peaks.sort()
-        self.start, self._end = max(min(start, self.start), self.since), max(end, self._end)
-        self._width = max(tallest.width, self.first.width)
+        self.start, self.end = max(min(start, self.start), self.since), max(end, self.end)
+        self.width = max(tallest.width, self.first.width)
 
 
 def _beside_dip(view: View, lobe: Lobe, dip: Outline) -> Outline | None:

@@ -54,7 +54,7 @@ class Search:
         self._unseen: list[tuple[int, Candidate]] = []  # by when each is known, the first last
         self._waiting: list[tuple[int, Candidate]] = []  # a heap, by when each has its turn
         self._details: set[Candidate] = set()
-        self._deferred: list[Candidate] = []  # each has let another go first, and does so only once
+        self._deferred: list[Candidate] = []
         self._growing: Cluster | None = None
         self._seed, self._again = Candidate(0, 0, 0.0), math.inf  # of that, and its next turn
         self._behind: list[Candidate] = []  # their turn came while that grew
@@ -151,13 +151,18 @@ class Search:
             self._details.add(waiting)
             heapq.heappush(self._waiting, (until, waiting))
         elif (first := _outline(view, candidate, least)) and least < abs(first.height) < most:
-            if waiting not in self._deferred and (until := self._whole_seen(waiting, first)):
-                self._deferred = [*self._deferred[-_MOST_DEFERRED:], waiting]
+            if (until := self._whole_seen(waiting, first)) and self._may_defer(waiting):
                 heapq.heappush(self._waiting, (until, waiting))
             else:
                 self._behind += [self._seed] if self._growing else []
                 self._seed = waiting
                 self._grow(Cluster(first, least, view.since))
+
+    def _may_defer(self, candidate: Candidate) -> bool:
+        """Each may let another go first only once."""
+        if new := candidate not in self._deferred:
+            self._deferred = [*self._deferred[-_MOST_DEFERRED:], candidate]
+        return new
 
     def _outranks(self, candidate: Candidate, cluster: Cluster) -> bool:
         """A cluster sees its peaks at its first one's width. So it gives way to a narrower and higher one,
@@ -169,18 +174,25 @@ class Search:
 
     def _grow(self, cluster: Cluster) -> None:
         """Measures it once it is whole."""
-        view, noise = self._scales.view(self._seed.scale, self._seed.point, self._now)
+        seed, again = self._seed, None
+        view, noise = self._scales.view(seed.scale, seed.point, self._now)
         try:
             cluster.grow(view)
         except TooEarly as early:
-            self._growing, self._again = cluster, self._next_try(self._seed, early)
+            again = self._next_try(seed, early)
+        # A far higher neighbour is measured at its own scale and noise, not at this one's.
+        dwarfed = cluster.height > _CLEAR * abs(cluster.first.height)
+        if dwarfed and abs(seed.height) < ANSWER * self._sigmas * noise:
+            pass  # so faint a one is left to the neighbour's cluster
+        elif dwarfed and cluster.width > _WIDE and self._may_defer(seed):
+            heapq.heappush(self._waiting, (view.points.clock(cluster.end + _NOISE_KNOWN), seed))
+        elif again:
+            self._growing, self._again = cluster, again
             return
-        # A faint peak leaves a far higher neighbour to its own turn, and so to its own scale and noise.
-        faint = abs(self._seed.height) < ANSWER * self._sigmas * noise
-        if not (faint and cluster.height > _CLEAR * abs(cluster.first.height)):
-            reported = self._scales.denoised_noise(self._seed.at, self._now)
+        else:
+            noise = self._scales.denoised_noise(seed.at, self._now)
             for baseline in cluster.baselines(view):
-                self.measured += integrate(view, baseline, cluster.least, reported)
+                self.measured += integrate(view, baseline, cluster.least, noise)
         for each in self._behind:
             heapq.heappush(self._waiting, (self._points[each.scale].clock(each.point + _ENDED), each))
         self._growing, self._again, self._behind = None, math.inf, []
