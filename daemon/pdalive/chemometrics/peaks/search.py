@@ -182,14 +182,13 @@ class Search:
             again = self._next_try(seed, early)
         # A far higher neighbour is measured at its own scale and noise, not at this one's.
         dwarfed = cluster.height > _CLEAR * abs(cluster.first.height)
-        if dwarfed and abs(seed.height) < ANSWER * self._sigmas * noise:
-            pass  # so faint a one is left to the neighbour's cluster
-        elif dwarfed and cluster.width > _WIDE and self._may_defer(seed):
+        faint = dwarfed and abs(seed.height) < ANSWER * self._sigmas * noise
+        if (faint or (dwarfed and cluster.width > _WIDE)) and self._may_defer(seed):
             heapq.heappush(self._waiting, (view.points.clock(cluster.end + _NOISE_KNOWN), seed))
         elif again:
             self._growing, self._again = cluster, again
             return
-        else:
+        elif not faint:
             noise = self._scales.denoised_noise(seed.at, self._now)
             for baseline in cluster.baselines(view):
                 self.measured += integrate(view, baseline, cluster.least, noise)
