@@ -14,7 +14,7 @@ LAG = PER_WIDTH
 KNOWN = 2 * LAG + 2
 """A candidate is known this many points after its apex."""
 ANSWER = 0.6
-"""A peak between two sizes of point answers with only about this fraction of its height."""
+"""A peak between two scales answers with only about this fraction of its height."""
 
 
 class Candidate(Struct, frozen=True, order=True):

@@ -22,7 +22,7 @@ _QUANTILE, _QUANTILE_OF_RMS = 0.3, 0.78
 # Where most blocks hold peaks the quantile does too. Noise's quietest half block is seldom under an eighth.
 _OVER_QUIETEST = 8.0
 # Jitter is what changes from point to point: a sixth difference, of which a peak has next to none. Real
-# detectors' noise is 1 to 10 times their jitter. A block with 40 times as much holds a peak.
+# detectors' noise is 1 to 10 times their jitter, usually about 4. A block with 40 times as much holds a peak.
 _ORDER = 6
 _PER_JITTER, _MOST_PER_JITTER, _SURELY_PEAK = 4.0, 10.0, 40.0
 # Peaks of few samples have jitter too, so it is read from each block's calmest width, which has about half.

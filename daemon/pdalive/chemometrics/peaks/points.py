@@ -1,4 +1,4 @@
-"""A trace at the size of bunch that suits peaks of one width."""
+"""A trace at one scale, which suits peaks of one width."""
 
 import numpy as np
 from msgspec import Struct
@@ -90,7 +90,7 @@ class Points:
         return raw[AHEAD:-AHEAD], smooth / 4**AHEAD
 
     def refresh(self) -> None:
-        """Follows what has been taken out, at any size."""
+        """Follows what has been taken out, at any scale."""
         if not self._changes:
             return
         start = max(min(self._changes)[0] // self.size - AHEAD, self.first)

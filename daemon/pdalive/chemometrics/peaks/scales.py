@@ -1,7 +1,8 @@
 """A trace at every scale, each twice as coarse as the last, with the noise at each.
 
 The scales are fixed lengths of time. A peak is measured at the finest at which it is a candidate, so its own
-width chooses the smoothing, the noise and every distance. `peak_width_s` only says which scales there are.
+width chooses the smoothing, the noise and every distance. `peak_width_s` says which scales there are, and
+what is too narrow to be anything but noise.
 """
 
 import math
@@ -24,11 +25,12 @@ _UNIT_S = 0.1
 _FINEST, _PER_SAMPLE = 20, 1.4
 # With fewer points than this in a width, peaks look like noise.
 _COARSEST = 4
-# In widths.
+# The widest peak, in widths of the narrowest.
 _WIDEST = 20
+# A random walk's noise grows by a little less than this from one scale to the next.
 _WALK = 1.5
-# A crowd of peaks also looks like noise at a coarser scale. So that raises an estimate only by the first of
-# these factors, unless it is higher by the second and too fine a scale for that.
+# A crowd of peaks looks like noise at a coarser scale too. So that scale's noise raises an estimate only by
+# the first factor, unless it is higher by the second and `peak_width_s` rules out a crowd.
 _RAISED, _SMOOTHED = 2, 6
 
 

@@ -29,10 +29,11 @@ _ENDED, _MEASURED = 5 * LAG, 2 * LAG
 _DETAIL = 30
 # A peak that is this many times higher than its candidate is something else, on which that was a ripple.
 _UNLIKE = 20
-# One of more points than this is left to the next scale, which smooths more, unless it is so many times
-# higher than the least.
-_WIDE, _CLEAR = 11, 10
-# One under so many times the least height may be missed at its own scale.
+# A peak that is more points wide than this suits the next scale too, which smooths more.
+_WIDE = 11
+# What is this many times higher than the least height, or than its neighbour, stands clear of it.
+_CLEAR = 10
+# A peak of under this many times the least height may be missed by its own scale's noise.
 _FAINT = 3
 _MOST_DEFERRED = 100
 
@@ -141,7 +142,7 @@ class Search:
         view, noise = self._scales.view(scale, point, self._now)
         least, most = self._sigmas * noise, _UNLIKE * abs(height)
         if abs(height) < ANSWER * least or scale > self._narrow:
-            # A peak that is clear must not have its scale chosen by what `peak_width_s` has a part in.
+            # The reported noise depends on `peak_width_s`, so it must not let in a clear and narrow peak.
             most = most if scale > self._narrow else _FAINT * least
             least = self._sigmas * self._scales.faint_noise(scale, point, self._now, noise)
         if abs(height) < ANSWER * least or (height < 0 and not lies_low(view, point, LAG, ANSWER * least)):
