@@ -43,7 +43,9 @@ def scan(points: Points, start: int) -> tuple[list[Candidate], int]:
     heights += np.minimum(np.maximum(np.maximum(before, after), top), 0)
     size = np.abs(heights)
     best = (size[1:-1] > size[:-2]) & (size[1:-1] >= size[2:])
-    best &= size[1:-1] > ANSWER * points.lowest[start - points.first : stop - points.first]
+    # Where small peaks are not wanted, a dip matters only as a peak's neighbour, and is found with that.
+    lowest = points.lowest[start - points.first : stop - points.first]
+    best &= (heights[1:-1] > ANSWER * lowest) | (lowest == 0)
     at = best.nonzero()[0]
     found = zip((at + start).tolist(), heights[at + 1].tolist(), strict=True)
     return [Candidate(points.scale, point, height) for point, height in found], stop
