@@ -16,6 +16,8 @@ _TOUCHING = 5e-3
 _DIP = 0.05
 # A second top of this fraction of the height is a neighbour, though no drop parts the two.
 _SHOULDER = 0.1
+# A limit lies this many points beyond where the noise first meets the baseline.
+_SWING = 2
 
 
 class Part(Struct, frozen=True):
@@ -86,7 +88,10 @@ def _apexes_and_valleys(
 def _limit(values: list[float], apex: int, furthest: int, least: float) -> int:
     """Where the peak ends on the way to `furthest`: when it is down to the noise."""
     way, ended = (1 if furthest > apex else -1), least / 7
-    return next((at for at in range(apex, furthest, way) if values[at] <= ended), furthest)
+    at = next((at for at in range(apex, furthest, way) if values[at] <= ended), furthest)
+    # Stopping where noise first crosses the baseline would count its highs and not its lows.
+    wider = at + way * min(_SWING, abs(furthest - at))
+    return wider if max(map(abs, values[min(at, wider) : max(at, wider) + 1])) < least / 2 else at
 
 
 def _touches_another(values: list[float], start: int, apex: int, stop: int, least: float) -> bool:
