@@ -17,7 +17,7 @@ _DIP = 0.05
 # A second top of this fraction of the height is a neighbour, though no drop parts the two.
 _SHOULDER = 0.1
 # A limit lies this many points beyond where the noise first meets the baseline.
-_SWING = 2
+_SWING = 1
 
 
 class Part(Struct, frozen=True):
