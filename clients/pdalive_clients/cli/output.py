@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import click
@@ -22,11 +22,7 @@ def print_json(value: Any) -> None:
     """In ASCII, so that it survives any console's code page."""
     import msgspec
 
-    # msgspec is several times as fast as json, but escapes no letter, and refuses a name that is no Unicode.
-    with suppress(UnicodeError):
-        if (text := msgspec.json.format(msgspec.json.encode(value), indent=0)).isascii():
-            return click.echo(text.decode())
-    return click.echo(json.dumps(msgspec.to_builtins(value), allow_nan=False))
+    click.echo(json.dumps(msgspec.to_builtins(value), allow_nan=False))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None) -> None:
