@@ -228,6 +228,8 @@ def test_a_doubt_is_lifted_where_the_fit_finds_the_same_area(
     pdalive("learn", real_data / "cyanation", "--out", "m.toml")
     text = Path("m.toml").read_text("utf-8")
     monkeypatch.setattr("pdalive.chemometrics.peaks.integration._TOLERANCE", baseline_tolerance)
+    # On Windows a worker starts afresh, without that patch.
+    monkeypatch.setattr("pdalive.batch.folder._PARALLEL_BYTES", np.inf)
     assert set(flags("correct = false")) ^ set(flags("")) == {doubt}
 
 
