@@ -21,6 +21,21 @@ def test_a_standard_is_sound_on_its_trace_and_a_leak_on_the_others(aldehydes, na
     assert all("leak" in peak.verdict.flags for peak in judged if peak.trace != name)
 
 
+@pytest.mark.parametrize("left_out", AT_MIN)
+@pytest.mark.parametrize("levels", [(1, 1, 1), (4, 4, 4), (1, 3, 2), (3, 1, 4)])
+def test_a_compound_left_out_moves_no_area_by_3_percent_unflagged(aldehydes, left_out, levels):
+    """It can also lie under an end of the baseline, where it cancels out of the peak's mean spectrum."""
+    names = [*(name for name in AT_MIN if name != left_out), left_out]
+    *kept, added = (f"{name}_{level}" for name, level in zip(names, levels, strict=True))
+    bench, known = aldehydes.without(left_out), dict.fromkeys(kept, 1)
+    alone = aldehydes.reported(aldehydes.summed(**known), bench)
+    assert [peak.verdict.flags for peak in alone] == [(), ()]
+    for ratio in (0.1, 0.2):
+        peaks = aldehydes.reported(aldehydes.summed(**known, **{added: ratio}), bench)
+        for peak, true in zip(peaks, alone, strict=True):
+            assert peak.alarmed or peak.peak.area == pytest.approx(true.peak.area, rel=0.03)
+
+
 def test_paracetamols_remainder_on_the_caffeine_trace_is_a_leak(real_data):
     judged = md4010(real_data / "chromnav", "mix_005")
     assert tallest(judged, "caffeine_desc", 1.75, 0.15).verdict.flags == ("leak",)

@@ -72,10 +72,11 @@ def _message(place: str, target: str, found: Finding) -> str:
             'Name it in the remove of a trace of kind = "sbc", or separate it on the column.'
         )
     if found.unknown:
+        share = max(found.unexplained, found.apex_unexplained)
         cost = (
             f'Some "{target}" could hide beneath it.'
             if found.leak
-            else f'It is {found.unexplained:.0%} of the signal that sets "{target}" apart, and the area may '
+            else f'It is up to {share:.0%} of the signal that sets "{target}" apart, and the area may '
             "be wrong by much more than that."
         )
         parts.append(

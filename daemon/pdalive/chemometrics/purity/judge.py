@@ -1,6 +1,7 @@
 """From a peak's spectrum to what is wrong with it. docs/trust.md gives the outline."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
     plain = fit_mixture(seen.mean, model.spectra[0, own], background)
     rows, fit = _best_cause(model, trace, seen, background, plain) if plain.left > floor else (own, plain)
     account, amount = _account(model, seen, background, rows, fit), float(fit.amounts[0])
-    allowed = float(np.hypot(floor, max(error * seen.size, tolerance * account.net)))
+    allowed = math.hypot(floor, max(error * seen.size, tolerance * account.net))
     remainder = _is_remainder(account, error)
     foreign = _is_foreign(account, seen, error) or (fit.left > allowed and _no_room(account.spectra[0], seen))
     # Like any other cause, the SBC noise must halve the misfit to be believed.
@@ -86,9 +87,13 @@ def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
     shift_costs = abs(expected - fit.amounts @ trace.response[0, rows]) > slight
     # A trace that rests on few wavelengths can be thrown by a misfit too small to show in the whole.
     thrown = fit.left > floor and abs(seen.reading - expected) > slight + fit.left * float(fit.errors[0])
+    # A compound under an end of the baseline can cancel out of the mean, and still misplace that end.
+    crest_size = max(seen.size, math.sqrt(seen.crest @ seen.crest))
+    most = math.hypot(floor, max(error * crest_size, tolerance * crest_net))
+    beside = not leak and crest.left > most and _crest_left(seen, account, background) > most
     return Finding(
         leak=leak,
-        unknown=fit.left > allowed or buried or (thrown and not leak),
+        unknown=fit.left > allowed or buried or beside or (thrown and not leak),
         intruder=intruder,
         moved=bool(fit.shift_nm and (plain.left > allowed or (shift_costs and not leak))),
         unexplained=fit.left / (fit.left + account.net or 1),
@@ -147,6 +152,13 @@ def _account(
     others, height = (float(np.linalg.norm(each.amounts[1:] @ spectra[1:])) for each in (fit, nearby))
     neighbour = _MEAN_OF_HEIGHT * height if nearby.left < _LITTLE * height else 0.0
     return _Account(fit, spectra, steady, net, max(others, neighbour))
+
+
+def _crest_left(seen: Observed, account: _Account, background: Background) -> float:
+    """The crest's misfit where a bend of the baseline may explain some of it."""
+    limits = background.limits.copy()
+    limits[: len(seen.drift)] = seen.crest_span
+    return fit_mixture(seen.crest, account.spectra, replace(background, limits=limits)).left
 
 
 def _is_remainder(account: _Account, error: float) -> bool:

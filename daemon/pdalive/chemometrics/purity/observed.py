@@ -33,6 +33,8 @@ class Observed(Struct, frozen=True, eq=False):
     """Of one bunch's noise: no less than the mean's, which the baseline's two ends dominate."""
     drift: Array
     """Shape (2, bands): the most that a bend of the baseline can have added to the mean, either way."""
+    crest_span: float
+    """The part of the baseline that the crest spans, and so the part of the `drift` that it can hold."""
 
 
 def observe(bunches: Frames, bands: int, column: int, peak: Measured, step_min: float) -> Observed | None:
@@ -50,7 +52,8 @@ def observe(bunches: Frames, bands: int, column: int, peak: Measured, step_min: 
         return None
     first = _mean(mau[before])
     rise = _mean(mau[after]) - first
-    inside = _near(time_min, peak.start_min, peak.end_min)
+    # Bunches that a limit cuts count too: a neighbour's share of the area lies mostly in them.
+    inside = _near(time_min, peak.start_min - step_min / 2, peak.end_min + step_min / 2)
     rows = mau[inside] - first - (time_min[inside, None] - first_min) / span_min * rise
     slope, noise = _quietest(Frames(time_min, mau[:, :-1])[: before.stop])
     # A baseline that only rises stays within half its rise of the chord, on average. One that turns back
@@ -64,7 +67,8 @@ def observe(bunches: Frames, bands: int, column: int, peak: Measured, step_min: 
     left, apex, right = (_mean(mau[_near(time_min, at - step_min, at + step_min)]) for at in times)
     crest = apex - (left + right) / 2
     return Observed(
-        mean[:-1], float(mean[-1]), peak.noise, crest[:-1], float(crest[-1]), size, tallest, noise, drift
+        *(mean[:-1], float(mean[-1]), peak.noise, crest[:-1], float(crest[-1]), size, tallest, noise),
+        *(drift, min(2 * BUNCHES_A_WIDTH * step_min / span_min, 1.0)),
     )
 
 
