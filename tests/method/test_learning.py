@@ -2,14 +2,18 @@
 
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from pdalive.formats import read_run
 from pdalive.frames import Frames
+from pdalive.method.learning import learn
 from pdalive.method.learning.components import find_components
 from pdalive.method.learning.standards import Run, Standards
+from pdalive.settings.list_file import read_list
 from tests.validation import learning
 
 NM = np.arange(220, 320, 4)
@@ -207,6 +211,17 @@ def test_real_aldehydes_from_their_list_alone(real_data):
 def test_real_cyanation_yields_from_their_list_alone(real_data):
     errors, doubted, warnings = learning.cyanation(real_data)
     assert np.mean(errors) < 3 and np.mean(warnings) < 1 and np.mean(doubted) <= 1 / 7
+
+
+@pytest.mark.parametrize("kept_min", [(2.35, 4.1), (2.25, 4.2)])
+def test_a_saturated_analytes_own_tail_is_no_impurity(real_data, kept_min):
+    """The product's top is saturated under 210 nm, and its tail is not."""
+
+    def read(row):
+        run = read_run(real_data / "cyanation" / row.file)
+        return replace(run, frames=run.frames[slice(*run.frames.time_min.searchsorted(kept_min))])
+
+    assert "impurity" not in learn(read_list(real_data / "cyanation" / "samples.csv"), read).text
 
 
 @pytest.mark.parametrize(

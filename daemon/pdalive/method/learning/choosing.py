@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from pdalive.chemometrics.sbc import same_spectrum
 from pdalive.errors import MethodError, SettingsError
-from pdalive.method.learning.components import Component
-from pdalive.method.learning.compounds import Compound
+from pdalive.method.learning.compounds import Compound, impurities_of
 from pdalive.method.learning.designs import Design, desc_designs, neighbours_of, sbc_design, wavelength_design
+from pdalive.method.learning.identifying import Identified
 from pdalive.method.learning.spectra import Spectra, candidate_ranges, eluent_frames, spectra_on
 from pdalive.method.learning.standards import Standards
 from pdalive.method.learning.trials import Tried, best_of, calibration_keys, try_out
@@ -40,16 +40,12 @@ class Plan:
     choices: list[Choice]
 
 
-def choose(
-    standards: Standards, analytes: list[Compound], impurities: list[Compound], held: list[list[Component]]
-) -> Plan:
-    """`held` is all that each standard holds."""
+def choose(standards: Standards, analytes: list[Compound], identified: Identified) -> Plan:
     width_s = float(f"{min(analyte.width_s for analyte in analytes):.2g}")
-    eluent, benches = eluent_frames(standards, analytes, held), []
+    eluent, benches = eluent_frames(standards, analytes, identified.components), []
     for range_nm in candidate_ranges(standards, analytes):
-        owners = _owners(
-            analytes, (standards.wavelengths_nm >= range_nm[0]) & (standards.wavelengths_nm <= range_nm[1])
-        )
+        inside = (standards.wavelengths_nm >= range_nm[0]) & (standards.wavelengths_nm <= range_nm[1])
+        owners, impurities = _owners(analytes, inside), impurities_of(identified, analytes, inside)
         compounds = [*dict.fromkeys(owners.values()), *impurities]
         try:
             spectra = spectra_on(standards, range_nm, compounds, eluent)

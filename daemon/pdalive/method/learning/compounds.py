@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdalive.chemometrics.sbc import selectivity
 from pdalive.frames import Array
@@ -59,8 +60,13 @@ def analytes_of(standards: Standards, identified: Identified) -> list[Compound]:
     return [_by_amounts(standards, analyte, analytes) for analyte in analytes]
 
 
-def impurities_of(identified: Identified, analytes: list[Compound], most: int = 3) -> list[Compound]:
-    """The largest that overlap an analyte in its standards."""
+def impurities_of(
+    identified: Identified, analytes: list[Compound], inside: NDArray[np.bool_], most: int = 3
+) -> list[Compound]:
+    """The largest that overlap an analyte in its standards, and differ from the analytes `inside` the range.
+
+    Outside it an analyte's top may be saturated, and so differ from its own tail.
+    """
     known = {component for analyte in analytes for component in analyte.found.values()}
     weighed: list[tuple[float, Compound]] = []
     for analyte in (a for a in analytes if not identified.tracks[a.name].unmixed):
@@ -71,8 +77,9 @@ def impurities_of(identified: Identified, analytes: list[Compound], most: int = 
             weighed.append((analyte.overlap(other) * each.size / analyte.found[run].size, other))
     kept: dict[str, Compound] = {}
     for weight, other in sorted(weighed, key=lambda pair: -pair[0]):
-        new = all(selectivity(other.spectrum, [c.spectrum]) > 0.1 for c in (*analytes, *kept.values()))
-        if weight > _MATTERS and new and other.spectrum.max() > -4 * other.spectrum.min():
+        own = other.spectrum[inside]
+        new = all(selectivity(own, [c.spectrum[inside]]) > 0.1 for c in (*analytes, *kept.values()))
+        if weight > _MATTERS and new and own.max() > -4 * own.min():
             kept.setdefault(other.name, other)
     return list(kept.values())[:most]
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pdalive.errors import SettingsError
 from pdalive.formats import ReadOptions
 from pdalive.method.learning.choosing import choose
-from pdalive.method.learning.compounds import analytes_of, impurities_of
+from pdalive.method.learning.compounds import analytes_of
 from pdalive.method.learning.identifying import Identified, held_in_blank, identify
 from pdalive.method.learning.outcome import Learnt
 from pdalive.method.learning.standards import Read, Standards, read_standards
@@ -38,9 +38,7 @@ def learn(
             raise SettingsError(f"{given}: {at_min:g} is no retention time. Give one in minutes, above 0.")
     standards = read_standards(listed, read, warnings)
     standards, identified = _identified(standards, peaks, warnings)
-    analytes = analytes_of(standards, identified)
-    impurities = impurities_of(identified, analytes)
-    plan = choose(standards, analytes, impurities, identified.components)
+    plan = choose(standards, analytes_of(standards, identified), identified)
     warnings += identified.warnings
     return write(listed, standards, identified, plan, name, options or ReadOptions(), warnings)
 
