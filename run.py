@@ -83,6 +83,8 @@ def prepare(extras: set[str]) -> None:
     pip: list[str | Path] = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     if call([*pip, "--editable", target], ROOT, to_stderr=True):
         sys.exit("The installation failed: see pip's message above, check the network, and run this again.")
+    # pip compiles all else that it installs, whatever PYTHONDONTWRITEBYTECODE says.
+    call([PYTHON, "-m", "compileall", "-qq", "daemon", "clients", "simulator"], ROOT, to_stderr=True)
     stamp = {"root": str(ROOT), "pyproject": wanted, "extras": sorted(extras)}
     STAMP.write_text(json.dumps(stamp), encoding="utf-8")
 

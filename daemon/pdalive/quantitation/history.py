@@ -31,7 +31,7 @@ class History:
         self.step_min = method.denoise.peak_width_s / 60 / _STEPS_A_WIDTH
         self.complete_min = -math.inf
         """Every step that begins at or before this has all its frames."""
-        self._waiting: list[tuple[Array, Array, Array]] = []
+        self._waiting: list[Array] = []  # a row a frame: the time, the spectrum, then the traces
         self._count = 0
         self._tables: list[Array] = []  # a row a step: the time, the bands, then the traces
         self._from_min = -math.inf
@@ -50,7 +50,7 @@ class History:
         self.complete_min = float(frames.time_min[-1]) - 2 * self.step_min
         rows = slice(int(frames.time_min.searchsorted(self._from_min)), None)
         if len(time_min := frames.time_min[rows]):
-            self._waiting.append((time_min.copy(), frames.mau[rows, self._columns].copy(), traces[rows]))
+            self._waiting.append(np.column_stack([time_min, frames.mau[rows, self._columns], traces[rows]]))
             self._count += len(time_min)
         if self._count > _MOST_WAITING:
             self._average()
@@ -92,14 +92,14 @@ class History:
     def _average(self) -> None:
         if not self._waiting:
             return
-        time_min, mau, traces = (np.concatenate(parts) for parts in zip(*self._waiting, strict=True))
-        starts = np.flatnonzero(np.diff(time_min // self.step_min, prepend=-np.inf))
-        stop = len(time_min) if self.complete_min == math.inf else int(starts[-1])
-        self._count, starts = len(time_min) - stop, starts[starts < stop]
-        self._waiting = (
-            [(time_min[stop:].copy(), mau[stop:].copy(), traces[stop:].copy())] if self._count else []
-        )
+        rows = np.concatenate(self._waiting) if len(self._waiting) > 1 else self._waiting[0]
+        starts = np.flatnonzero(np.diff(rows[:, 0] // self.step_min, prepend=-np.inf))
+        stop = len(rows) if self.complete_min == math.inf else int(starts[-1])
+        self._count, starts = len(rows) - stop, starts[starts < stop]
+        self._waiting = [rows[stop:].copy()] if self._count else []
         if stop:
-            times, spectra, values = (summed(part[:stop], starts) for part in (time_min, mau, traces))
-            sums = np.column_stack([times, self._banded(spectra), values])
-            self._tables.append(sums / np.diff(starts, append=stop)[:, None])
+            sums, end = summed(rows[:stop], starts), 1 + int(self._sizes.sum())
+            if len(self._edges) < end - 1:
+                sums = np.column_stack([sums[:, 0], self._banded(sums[:, 1:end]), sums[:, end:]])
+            sums /= np.diff(starts, append=stop)[:, None].astype(float)
+            self._tables.append(sums)

@@ -54,8 +54,7 @@ def lowest_sought(method: CompiledMethod, trace: Trace, analytes: Sequence[Analy
     def lowest(time_min: Array) -> Array:
         heights = np.full(len(time_min), _NOTABLE * height)
         for at_min in (analyte.retention_min for analyte in own):
-            # Half, since a peak's height is only roughly known before it is measured.
-            heights[(at_min / REACH <= time_min) & (time_min <= at_min * REACH)] = _LEAST / 2 * height
+            heights[(at_min / REACH <= time_min) & (time_min <= at_min * REACH)] = _LEAST * height
         for analyte in own:
             heights[np.abs(time_min - analyte.retention_min) <= analyte.tolerance_min + beside_min] = 0.0
         return heights

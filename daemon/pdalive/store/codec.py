@@ -11,7 +11,7 @@ written in byte planes: every number's lowest byte, then every number's second, 
 
 A scratch database, which nothing else reads, may also hold blocks that are three times as large and quicker
 to make: no zlib, no zigzag and no planes, but `_HEAD`, the times as they are, the first frame's differences
-as int32, and the others' as int16.
+as int32, and the others' as int16 if all fit, or else as int32.
 """
 
 import struct
@@ -37,9 +37,10 @@ def encode_frames(frames: Frames, *, scratch: bool = False) -> bytes:
         layout, (decimals, counts) = _DECIMAL, scaled
         # Detector noise is correlated along both axes, so differences along both are the smallest.
         steps = _difference(_difference(counts, 0), 1)
-        if scratch and ((short := steps[1:].astype("<i2")) == steps[1:]).all():
-            head = _HEAD.pack(_SCRATCH, decimals, *frames.mau.shape)
-            return b"".join([head, bits.data, steps[0].data, short.data])
+        if scratch:
+            head, short = _HEAD.pack(_SCRATCH, decimals, *frames.mau.shape), steps[1:].astype("<i2")
+            others = short if (short == steps[1:]).all() else steps[1:]
+            return b"".join([head, bits.data, steps[0].data, others.data])
         values = _zigzag(steps)
     else:
         layout, decimals, values = _FLOAT, 0, np.ascontiguousarray(frames.mau, dtype="<f8")
@@ -78,7 +79,8 @@ def _from_scratch(blob: bytes) -> Frames:
     _, decimals, count, width = _HEAD.unpack_from(blob)
     time_min = np.frombuffer(blob, "<f8", count, _HEAD.size)
     first = np.frombuffer(blob, "<i4", width, _HEAD.size + time_min.nbytes)
-    others = np.frombuffer(blob, "<i2", (count - 1) * width, _HEAD.size + time_min.nbytes + first.nbytes)
+    start, size = _HEAD.size + time_min.nbytes + first.nbytes, (count - 1) * width
+    others = np.frombuffer(blob, "<i4" if len(blob) - start > 2 * size else "<i2", size, start)
     return Frames(time_min.copy(), _summed(np.concatenate([first, others]).reshape(count, width), decimals))
 
 
