@@ -17,12 +17,13 @@ from pdalive.settings.list_file import read_list
 from tests.validation import learning
 
 NM = np.arange(220, 320, 4)
-BANDS_NM = {"a": 245, "b": 285, "twin": 245, "isomer": 250, "impurity": 265, "other": 305}
+BANDS_NM = {"a": 245, "b": 285, "twin": 245, "isomer": 250, "impurity": 265, "other": 305, "solvent": 192}
 
 
 def sequence(times_min, *runs, sigma_s=1.2, baseline=lambda time_min, rng: 0):
     """Simulated. Each run is its role and its amounts; the list gives those of standards."""
-    names, time_min = [name for name in times_min if name not in ("impurity", "other")], np.arange(900) / 600
+    names = [name for name in times_min if name not in ("impurity", "other", "solvent")]
+    time_min = np.arange(900) / 600
     Path("runs").mkdir()
     lines = [",".join(["file,role", *(f"{name} (mM)" for name in names)])]
     for number, (role, amounts) in enumerate(runs):
@@ -146,6 +147,26 @@ def test_compounds_that_nothing_tells_apart_bring_a_question_and_no_impurity(pda
     sequence({"a": 0.7, "twin": 0.7, "impurity": 1.1, "other": 0.4}, ("blank", {}), *runs)
     asked = pdalive("learn", "runs", ok=False).output
     assert "--peak a=MIN" in asked and "0.700 min" in asked
+
+
+@pytest.mark.parametrize("solvent", [5, 50, 200])
+def test_a_solvent_that_the_blank_lacks_is_not_taken_for_the_internal_standard(pdalive, solvent):
+    standards = [("standard", {"a": level, "b": 1, "solvent": solvent}) for level in (1, 2, 3)]
+    # Only 80% of the sample is injected, and it has less of the solvent.
+    sample = ("sample", {"a": 0.8 * 1.5, "b": 0.8, "solvent": solvent / 2})
+    sequence({"a": 0.9, "b": 1.1, "solvent": 0.3}, ("blank", {}), *standards, sample)
+    listed = Path("runs/samples.csv")
+    listed.write_text(listed.read_text().replace("b (mM)", "b (internal standard)"))
+    assert "to be the solvent's" in pdalive("learn", "runs").output
+    assert last(pdalive)["a"] == pytest.approx(1.5, rel=0.01)
+
+
+def test_the_solvent_of_a_stock_follows_its_amounts_too_so_learning_asks(pdalive):
+    standards = [("standard", {"a": level, "solvent": 60 * level}) for level in (0.5, 1, 2)]
+    sequence({"a": 0.9, "solvent": 0.3}, ("blank", {}), *standards, ("sample", {"a": 1.5}))
+    asked = pdalive("learn", "runs", ok=False).output
+    assert "--peak a=MIN" in asked and "0.300 min" in asked and "0.900 min" in asked
+    assert last(pdalive, "--peak", "a=0.9")["a"] == pytest.approx(1.5, rel=0.01)
 
 
 def test_without_a_blank_the_solvent_front_is_not_taken_for_a_missing_internal_standard(pdalive):

@@ -26,7 +26,8 @@ _RIPPLE = 0.03
 def overview_weights(wavelengths_nm: Array, mau: Array) -> Array:
     """Shape (wavelengths,), sum 1: an even mean, less the wavelengths that the eluent makes rough."""
     rough = np.median(np.abs(np.diff(mau[:: max(1, len(mau) // 300)], 2, axis=0)), axis=0)
-    usual = 3 * float(np.median(rough)) or 1.0
+    # The far UV is always somewhat rougher, and is where many compounds absorb most.
+    usual = 6 * float(np.median(rough)) or 1.0
     weights: Array = np.where(wavelengths_nm < FAR_UV_NM, 0.1, 1.0) / np.maximum(rough / usual, 1.0) ** 2
     return weights / float(weights.sum())
 

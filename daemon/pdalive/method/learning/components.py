@@ -31,6 +31,8 @@ _SECOND_SPECTRUM = 0.02
 # A hidden compound must remove this much of the misfit, and differ this much in spectrum and in widths of
 # time.
 _BETTER, _DISTINCT, _APART = 0.4, 0.05, 0.15
+# Resolved compounds hold less than this many times the area that was integrated.
+_INFLATED = 2.0
 # One that a person has given the time of need only remove more than a component of noise does.
 _NOT_NOISE = 0.05
 
@@ -138,6 +140,9 @@ def _components(
         found.append(
             Component(apex_min, width_s, span_min, spectrum, area, size, faintest, bool(alone), faint)
         )
+    # Wide profiles can trade any amount of area with the line.
+    if hints_min == [] and len(found) > 1 and sum(each.size for each in found) > _INFLATED * _area(group):
+        return [each for peak in group for each in _components(standards, run, [peak], riders, None)]
     return [component for component in found if component.width_s > 0]
 
 

@@ -12,6 +12,7 @@ from pdalive.method.learning.components import Component, find_components
 from pdalive.method.learning.question import question
 from pdalive.method.learning.standards import Standards
 from pdalive.method.learning.tracks import Track, Tracker, followed, misfit
+from pdalive.method.overview import FAR_UV_NM
 
 # A standard's impurities follow its amounts too. A peak under this fraction of the largest is one of them...
 _IMPURITY = 1 / 3
@@ -26,6 +27,8 @@ _FAINT = 0.02
 _STEADY = 0.2
 # Methods are made for a retention factor of 1 or more, which is this many times the solvent front's time.
 _RETAINED = 2.0
+# Diluted, the usual solvents (DMSO, DMF, THF, esters) have under this fraction of their top from here on.
+_CLEAR, _CLEAR_NM = 0.01, 255.0
 # Amounts that are proportional within this are those of one stock solution.
 _ONE_STOCK = 0.01
 # So much of the highest standard in a blank matters to the lowest.
@@ -64,7 +67,7 @@ def identify(standards: Standards, peaks_min: Mapping[str, float]) -> Identified
             names, free = sorting.unnamed(chosen), sorting.free(chosen)
             if len(names) == 1 and free and sorting.settles(free, chosen, set(_settled(stocks, chosen))):
                 chosen[names[0]] = free[0]
-                warnings += _reservations(names[0], free, sorting.all[0].seen)
+                warnings += _reservations(names[0], free, sorting)
     open_ = [
         (names, sorting.candidates(chosen)) for sorting in sortings if (names := sorting.unnamed(chosen))
     ]
@@ -100,15 +103,19 @@ class _Sorting:
         self._follows = {t: {n for n in followed(t, known) if known[n][run]} for t in self.all}
         self._levels = np.ptp(amounts[amounts > 0]) > _IMPURITY * amounts.max()
         self._blank = any(each.blank for each in standards.runs)
+        self._nm, internal = standards.wavelengths_nm, names == [standards.internal]
+        # An internal standard is chosen to elute among the analytes. An analyte may come with its solvent.
+        self.set_aside = [track for track in self.all if internal and self._is_solvent(track)]
+        open_ = [track for track in self.all if track not in self.set_aside]
         # A blank that holds the internal standard takes it away, and leaves only small, steady peaks.
-        self._beside = self.all[:1] if self._blank and standards.internal in names else []
+        self._beside = open_[:1] if self._blank and standards.internal in names else []
         self.following = [
-            t for t in self.all if own in self._follows[t] and (self._levels or not t.seen.in_blank)
+            t for t in open_ if own in self._follows[t] and (self._levels or not t.seen.in_blank)
         ]
         # These follow no amounts that vary, so one of them may be this compound taken together with another.
         unclaimed = [
             track
-            for track in self.all
+            for track in open_
             if track not in self.following and not track.seen.in_blank
             if not any(np.ptp(known[number]) for number in self._follows[track])
         ]
@@ -125,6 +132,7 @@ class _Sorting:
                 not self._follows[track]
                 and track.seen.size > largest
                 and (part := tracker.unmixed(track, patterns))
+                and not (internal and self._is_solvent(part))
             ):
                 self._take(part, track)
 
@@ -153,26 +161,36 @@ class _Sorting:
         return (
             follows <= {self._own, self._constant, *settled}
             and not (steady and self._is_front(first))
+            and not (any(_far_ahead(first, track) for track in free) and self._is_solvent(first))
             and all(track.seen.size < impurity * first.seen.size for track in free[1:])
             and all(first.seen.size >= _NOTABLE * track.seen.size for track in larger)
         )
 
+    def _is_solvent(self, track: Track) -> bool:
+        """Whether it absorbs only at short wavelengths, and lies far ahead of the likeliest analyte."""
+        others = [t for t in self.all if t is not track and self._follows[t] and not t.seen.in_blank]
+        analyte = min(others, key=lambda t: self._constant in self._follows[t], default=track)
+        top, rest = (track.seen.spectrum[self._nm >= nm].max(initial=0) for nm in (FAR_UV_NM, _CLEAR_NM))
+        return bool(rest < _CLEAR * top) and _far_ahead(track, analyte)
+
     def _is_front(self, track: Track) -> bool:
         """Whether it lies where the solvent front does: far ahead of all other peaks."""
         least = _IMPURITY_UNPROVEN * track.seen.size
-        times = [
-            t.seen.apex_min for t in self.all if t.seen.size > least and not _same_place(t.seen, track.seen)
-        ]
-        return min(times, default=0.0) > _RETAINED * track.seen.apex_min
+        others = [t for t in self.all if t.seen.size > least and not _same_place(t.seen, track.seen)]
+        return bool(others) and all(_far_ahead(track, other) for other in others)
 
     def candidates(self, chosen: Mapping[str, Track]) -> list[Track]:
         """Those to ask about."""
         free, count = self.free(chosen), len(self.unnamed(chosen))
-        others = self.all if len(free) < count else self._strays
+        others = self.all if len(free) < count else [*self._strays, *self.set_aside]
         known = {track.seen for track in free}
         offered = _by_size([*free, *(t for t in others if t.seen not in known and not _taken(t, chosen))])
         least = _IMPURITY_UNPROVEN * (free or offered)[:count][-1].seen.size if offered else 0.0
         return [t for t in offered if t in free[:count] or t.seen.size >= least][: 2 * count + 6]
+
+
+def _far_ahead(first: Track, second: Track) -> bool:
+    return second.seen.apex_min > _RETAINED * first.seen.apex_min
 
 
 def _by_size(tracks: list[Track]) -> list[Track]:
@@ -263,17 +281,20 @@ def _named(
     return track
 
 
-def _reservations(name: str, free: list[Track], largest: Component) -> list[str]:
+def _reservations(name: str, free: list[Track], sorting: _Sorting) -> list[str]:
     first, *rest = (track.seen for track in free)
+    largest = next((track for track in sorting.all if track not in sorting.set_aside), free[0]).seen
     taken = f'"{name}" is taken to be the peak at {first.apex_min:.3f} min'
     if first.size < _FAINT * largest.size:
         return [
             f"{taken}, only {first.size / largest.size:.1%} of the largest in its standard. If it hides "
             "beside a larger peak, this is its impurity: give its time, or add a standard of it alone."
         ]
+    rivals = [(each, "an impurity") for each in rest[:1]]
+    rivals += [(track.seen, "the solvent's") for track in sorting.set_aside[:1] if not track.seen.in_blank]
     return [
         f"{taken}, and the one at {other.apex_min:.3f} min, {other.size / first.size:.0%} of its size, "
-        "to be an impurity. If that is wrong, give its time."
-        for other in rest[:1]
+        f"to be {what}. If that is wrong, give its time."
+        for other, what in rivals
         if other.size > _NOTABLE * first.size
     ]
