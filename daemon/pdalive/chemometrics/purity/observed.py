@@ -66,9 +66,10 @@ def observe(bunches: Frames, bands: int, column: int, peak: Measured, step_min: 
     times = (peak.retention_min + side * BUNCHES_A_WIDTH * step_min for side in (-1, 0, 1))
     left, apex, right = (_mean(mau[_near(time_min, at - step_min, at + step_min)]) for at in times)
     crest = apex - (left + right) / 2
+    spanned = min(2 * BUNCHES_A_WIDTH * step_min / float(span_min), 1.0)
     return Observed(
         *(mean[:-1], float(mean[-1]), peak.noise, crest[:-1], float(crest[-1]), size, tallest, noise),
-        *(drift, min(2 * BUNCHES_A_WIDTH * step_min / span_min, 1.0)),
+        *(drift, spanned),
     )
 
 
