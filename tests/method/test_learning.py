@@ -14,6 +14,7 @@ from pdalive.method.learning import learn
 from pdalive.method.learning.components import find_components
 from pdalive.method.learning.standards import Run, Standards
 from pdalive.settings.list_file import read_list
+from tests.benchmarks.plate import whole_runs
 from tests.validation import learning
 
 NM = np.arange(220, 320, 4)
@@ -229,8 +230,16 @@ def test_real_aldehydes_from_their_list_alone(real_data):
     assert np.mean(sums) < 0.015 and np.mean(mixtures) < 0.04
 
 
-def test_real_cyanation_yields_from_their_list_alone(real_data):
-    errors, doubted, warnings = learning.cyanation(real_data)
+@pytest.mark.parametrize("whole", [False, True], ids=["as cut", "set into a whole run"])
+def test_real_cyanation_yields_from_their_list_alone(real_data, tmp_path, whole):
+    if whole:
+        source, folder, write = real_data / "cyanation", tmp_path / "cyanation", whole_runs()
+        folder.mkdir()
+        for name in ("samples.csv", "published_yields.csv"):
+            shutil.copyfile(source / name, folder / name)
+        for row in read_list(source / "samples.csv").rows:
+            write(source / row.file, row.role, folder / row.file)
+    errors, doubted, warnings = learning.cyanation(tmp_path if whole else real_data)
     assert np.mean(errors) < 3 and np.mean(warnings) < 1 and np.mean(doubted) <= 1 / 7
 
 
