@@ -1,6 +1,6 @@
 """What a detector gives: spectra over time, on one wavelength axis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +12,8 @@ import numpy.ma
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+
+_LONG_BLOCK_VALUES = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,18 @@ class Frames:
         if len(blocks) == 1:
             return blocks[0]
         return Frames(np.concatenate([b.time_min for b in blocks]), np.concatenate([b.mau for b in blocks]))
+
+
+def lengthened(blocks: Iterable[Frames]) -> Iterator[Frames]:
+    """The same frames in blocks as long as the pipeline is quickest with: each costs it some time."""
+    held, count = list[Frames](), 0
+    for block in blocks:
+        held.append(block)
+        if (count := count + len(block)) >= max(_LONG_BLOCK_VALUES // max(block.mau.shape[1], 1), 1024):
+            whole, held, count = Frames.join(held), [], 0
+            yield whole
+    if held:
+        yield Frames.join(held)
 
 
 def weighted(mau: Array, weights: Array) -> Array:

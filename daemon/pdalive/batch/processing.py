@@ -16,7 +16,7 @@ from pdalive.compiled import CompiledMethod
 from pdalive.errors import MethodError, StoreError
 from pdalive.formats import ReadOptions
 from pdalive.formats.files import read_ahead
-from pdalive.frames import Frames, Header, Samples
+from pdalive.frames import Frames, Header, Samples, lengthened
 from pdalive.method import Method
 from pdalive.pipeline import Output, Pipeline
 from pdalive.protocol import Status, TraceInfo
@@ -225,7 +225,9 @@ def _process_new(
 ) -> Processed:
     raw = RunRecorder(run, reading.header)
     analysis = AnalysisRecorder(run, pipeline) if database else None
-    blocks = reading.into(run, raw) if database else read_ahead(reading.into(run, None))
+    blocks = (
+        lengthened(reading.into(run, raw)) if database else read_ahead(lengthened(reading.into(run, None)))
+    )
     for output in _outputs(pipeline, blocks, on_samples):
         if database is not None and analysis is not None:
             analysis.add(output)
@@ -249,7 +251,7 @@ def _process_stored(
         made_of = attrgetter("method", "integrator", "calibrations", "terms")
         if made_of(old) == made_of(new) and old.samples == run.frames:
             kept = old
-    for output in _outputs(pipeline, archive.frames(run), on_samples):
+    for output in _outputs(pipeline, archive.long_blocks(run), on_samples):
         if kept is new:
             recorder.add(output)
             database.commit([recorder])

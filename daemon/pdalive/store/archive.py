@@ -13,7 +13,7 @@ import numpy as np
 
 from pdalive.compiled import CompiledMethod
 from pdalive.errors import StoreError
-from pdalive.frames import Array, Frames, Header, Recording, Samples
+from pdalive.frames import Array, Frames, Header, Recording, Samples, lengthened
 from pdalive.protocol import TraceInfo
 from pdalive.reports import Enantiomers, PeakReport, Result, Results
 from pdalive.store.codec import decode_frames
@@ -23,7 +23,6 @@ from pdalive.store.rows import Analysis, Run, from_columns
 from pdalive.store.schema import BY_TIME
 
 _PAGE = 10_000
-_LONG_BLOCK_VALUES = 2**20
 _DATE = re.compile(r"\d{4}-\d\d")
 
 
@@ -129,9 +128,7 @@ class Archive:
 
     def long_blocks(self, run: Run) -> Iterator[Frames]:
         """All its frames, in blocks as long as the pipeline is quickest with."""
-        count = max(_LONG_BLOCK_VALUES // max(len(self.axis(run.axis)), 1), 1024)
-        for start in range(0, run.frames, count):
-            yield Frames.join(list(self.frames(run, start, start + count)))
+        return lengthened(self.frames(run))
 
     def recording(self, run: Run) -> Recording:
         """The whole run in memory."""
