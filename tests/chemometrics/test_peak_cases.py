@@ -40,7 +40,7 @@ def test_a_long_run_on_a_moving_baseline_has_its_late_peaks_and_no_negative_one(
     peaks = peaks_of(cases, "baseline", "w16")
     assert min(peak.height for peak in peaks) > 0
     assert at(peaks, 65.56, 0.1).area == pytest.approx(330, rel=0.15)
-    assert at(peaks, 70.8, 0.3).area > 0 and at(peaks, 73.9, 0.2).area > 0
+    assert at(peaks, 70.8, 0.2).area > 0 and at(peaks, 73.9, 0.2).area > 0
 
 
 def test_valleys_of_a_crowded_run_are_no_negative_peaks(cases):

@@ -59,3 +59,14 @@ def test_a_bump_on_a_slow_tail_is_found():
     assert [60 * peak.retention_min for peak in peaks if peak.height > 0.1] == pytest.approx(
         [300, 335], abs=1
     )
+
+
+@pytest.mark.parametrize(("period_s", "width_s"), [(11, 160), (17, 80)])
+def test_a_broad_peak_is_not_lost_with_the_pumps_ripples_on_it(period_s, width_s):
+    """Ripples as wide as the narrowest peak may be given as peaks, and take a little of the area."""
+    time_s, rng = np.arange(0, 1800, 0.4), np.random.default_rng(0)
+    peak = np.exp(-4 * np.log(2) * ((time_s - 1200) / width_s) ** 2)
+    for phase in range(6):
+        trace = peak + 0.05 * np.sin(2 * np.pi * time_s / period_s + phase) + rng.normal(0, 0.003, len(peak))
+        largest = max((each.area for each in find_peaks(time_s / 60, trace, 16)), default=0)
+        assert largest == pytest.approx(0.4 * peak.sum(), rel=0.2)

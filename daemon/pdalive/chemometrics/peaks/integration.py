@@ -8,7 +8,7 @@ from pdalive.chemometrics.peaks.baselines import Baseline
 from pdalive.chemometrics.peaks.figures import shape_of
 from pdalive.chemometrics.peaks.measured import Measured
 from pdalive.chemometrics.peaks.noise import RANGE_PER_RMS, usp_range
-from pdalive.chemometrics.peaks.points import PER_WIDTH, View
+from pdalive.chemometrics.peaks.points import PER_WIDTH, Points, View
 from pdalive.chemometrics.peaks.splitting import Part, split
 from pdalive.frames import Array
 
@@ -27,11 +27,11 @@ def integrate(view: View, baseline: Baseline, least: float, noise: float) -> lis
     span = slice(left.point - points.first, right.point - points.first + 1)
     # Areas come from the raw trace: the denoised one rings beside a peak, beyond its limits.
     line = baseline.line()
-    net, over, taken = points.raw[span] - line, points.smooth[span] - line, points.taken[span]
+    net, over = points.raw[span] - line, points.smooth[span] - line
     parts = split(net, over, baseline, least)
-    if taken.any():
+    if points.taken[span].any():
         # What lies mostly where peaks were taken out is only their baselines.
-        parts = [part for part in parts if not _is_left_over(part, over, taken)]
+        parts = [part for part in parts if not _is_left_over(part, over, points, left.point)]
     if not parts:
         return []
     sums = net.cumsum()
@@ -83,9 +83,13 @@ def integrate(view: View, baseline: Baseline, least: float, noise: float) -> lis
     return peaks
 
 
-def _is_left_over(part: Part, over: Array, taken: Array) -> bool:
-    own = slice(int(part.start), int(part.stop) + 1)
-    return bool((taken[own][over[own] / over[part.apex] > 0.5] > 0).mean() > 0.5)
+def _is_left_over(part: Part, over: Array, points: Points, origin: int) -> bool:
+    """`over` begins at the point `origin`."""
+    top = int(part.start) + (over[int(part.start) : int(part.stop) + 1] / over[part.apex] > 0.5).nonzero()[0]
+    mostly = points.taken[top + origin - points.first].mean() > 0.5
+    return bool(mostly) and not points.outweighs_taken(
+        origin + top[0], origin + top[-1] + 1, over[top].mean()
+    )
 
 
 def _pinned(over: Array, parts: list[Part], part: Part, area: float) -> list[bool]:

@@ -108,6 +108,12 @@ class Points:
         around = self.taken[max(point - reach - self.first, 0) : point + reach - self.first]
         return bool(np.count_nonzero(around) > 1.5 * reach)
 
+    def outweighs_taken(self, start: int, stop: int, height: float) -> bool:
+        """Whether a peak of this mean height there is far more than what was taken out, such as ripples."""
+        span = slice(max(start - self.first, 0), stop - self.first)
+        taken = np.abs(self.recorded[span] - self.smooth[span])
+        return bool(abs(height) * len(taken) > 2 * taken.sum())
+
     def take_out(self, start: int, line: Array) -> None:
         ends = line.item(0), line.item(-1)
         self.bunches.take_out(start * self.size, (start + len(line)) * self.size, self.size, ends)

@@ -137,7 +137,9 @@ class Search:
         scale, point, points = waiting.scale, waiting.point, self._points[waiting.scale]
         self._details.discard(waiting)
         height = self._height(waiting, self._now)
-        if abs(height) <= ANSWER * points.lowest.item(point - points.first) or points.is_taken(point, LAG):
+        if abs(height) <= ANSWER * points.lowest.item(point - points.first):
+            return
+        if points.is_taken(point, LAG) and not points.outweighs_taken(point - LAG, point + LAG, height):
             return
         view, noise = self._scales.view(scale, point, self._now)
         least, most = self._sigmas * noise, _UNLIKE * abs(height)
