@@ -45,6 +45,13 @@ def test_a_stranger_under_the_peak_is_flagged(bench, offset_s):
     assert all(f'"{peak.trace}"' in peak.verdict.message for peak in peaks)
 
 
+@pytest.mark.parametrize("width_s", [12, 14, 16])
+def test_a_resolved_stranger_one_generous_width_away_is_not_flagged(width_s):
+    bench = make_bench(METHOD.replace("peak_width_s = 4.0", f"peak_width_s = {width_s}"))
+    frames = run(1, {"target": 1, "other": 0.1}, other=STRANGER, offset_s=-16)
+    assert flags(bench, frames) == [(), ()]
+
+
 def test_an_impurity_too_small_to_matter_is_not_flagged(bench):
     peaks = reported(bench, run(1, {"target": 1, "other": 0.003}, other=STRANGER))
     assert [(peak.verdict.flags, peak.verdict.message) for peak in peaks] == [((), "")] * 2

@@ -38,7 +38,6 @@ class Denoise:
         return self.window_s / 2 + low_pass_s
 
 
-@lru_cache(8)
 def smoothing_kernel(denoise: Denoise, step_s: float) -> Array:
     """Both filters in one: odd length, symmetric (so zero phase), sum 1 (so areas are kept)."""
     kernel = savgol_kernel(_steps(denoise.window_s / 2, step_s), denoise.savgol_order)
@@ -47,7 +46,6 @@ def smoothing_kernel(denoise: Denoise, step_s: float) -> Array:
         response = _impulse_response(denoise.corner_hz * step_s, denoise.steepness, half)
         low_pass = np.concatenate([response[:0:-1], response])
         kernel = np.convolve(kernel, low_pass / low_pass.sum())
-    kernel.flags.writeable = False
     return kernel
 
 

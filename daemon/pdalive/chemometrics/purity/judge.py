@@ -155,7 +155,9 @@ def _account(
 
 
 def _crest_left(seen: Observed, account: _Account, background: Background) -> float:
-    """The crest's misfit where a bend of the baseline may explain some of it."""
+    """The crest's misfit where a bend of the baseline may explain some of it, and a neighbour all."""
+    if seen.crest_span is None:
+        return 0.0
     limits = background.limits.copy()
     limits[: len(seen.drift)] = seen.crest_span
     return fit_mixture(seen.crest, account.spectra, replace(background, limits=limits)).left

@@ -33,8 +33,11 @@ class Observed(Struct, frozen=True, eq=False):
     """Of one bunch's noise: no less than the mean's, which the baseline's two ends dominate."""
     drift: Array
     """Shape (2, bands): the most that a bend of the baseline can have added to the mean, either way."""
-    crest_span: float
-    """The part of the baseline that the crest spans, and so the part of the `drift` that it can hold."""
+    crest_span: float | None
+    """The part of the baseline that the crest spans, and so the part of the `drift` that it can hold.
+
+    None where it reaches beyond the peak, and may hold a neighbour.
+    """
 
 
 def observe(bunches: Frames, bands: int, column: int, peak: Measured, step_min: float) -> Observed | None:
@@ -63,10 +66,14 @@ def observe(bunches: Frames, bands: int, column: int, peak: Measured, step_min: 
     mean, noise = _mean(rows), min(noise, _roughness(mau[:, :-1]))
     around = mau[max(inside.start - _STRETCH, 0) : inside.stop + _STRETCH, :-1] - first[:-1]
     tallest = around[(around**2).sum(axis=1).argmax()]
-    times = (peak.retention_min + side * BUNCHES_A_WIDTH * step_min for side in (-1, 0, 1))
+    width_min = BUNCHES_A_WIDTH * step_min
+    times = (peak.retention_min + side * width_min for side in (-1, 0, 1))
     left, apex, right = (_mean(mau[_near(time_min, at - step_min, at + step_min)]) for at in times)
     crest = apex - (left + right) / 2
-    spanned = min(2 * BUNCHES_A_WIDTH * step_min / float(span_min), 1.0)
+    within = (
+        min(peak.retention_min - peak.start_min, peak.end_min - peak.retention_min) > width_min - step_min
+    )
+    spanned = min(2 * width_min / float(span_min), 1.0) if within else None
     return Observed(
         *(mean[:-1], float(mean[-1]), peak.noise, crest[:-1], float(crest[-1]), size, tallest, noise),
         *(drift, spanned),
