@@ -225,10 +225,8 @@ def _process_new(
 ) -> Processed:
     raw = RunRecorder(run, reading.header)
     analysis = AnalysisRecorder(run, pipeline) if database else None
-    blocks = (
-        lengthened(reading.into(run, raw)) if database else read_ahead(lengthened(reading.into(run, None)))
-    )
-    for output in _outputs(pipeline, blocks, on_samples):
+    blocks = lengthened(reading.into(run, raw if database else None))
+    for output in _outputs(pipeline, blocks if database else read_ahead(blocks), on_samples):
         if database is not None and analysis is not None:
             analysis.add(output)
             database.commit([raw, analysis])

@@ -113,7 +113,7 @@ class Search:
         scale, points, height = candidate.scale, self._points[candidate.scale], abs(candidate.height)
         now = points.made_by(self._now)
         noise = self._scales.noise(scale, now, now).rms
-        if height > 10 * ANSWER * self._sigmas * noise:
+        if height > _CLEAR * ANSWER * self._sigmas * noise:
             heapq.heappush(self._waiting, (points.clock(candidate.point + _ENDED), candidate))
         elif height > ANSWER * self._sigmas * self._scales.faint_noise(scale, now, self._now, noise):
             # A faint one waits until it would show if the noise had grown.

@@ -58,11 +58,15 @@ class _Account:
 def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
     tolerance, error = model.settings.tolerance, model.settings.spectrum_error
     floor = _NOISE_LENGTHS * seen.noise
+
+    def allowance(size: float, net: float) -> float:
+        return math.hypot(floor, max(error * size, tolerance * net))
+
     background, own = _background(model, trace, seen), [trace.target, *trace.blind]
     plain = fit_mixture(seen.mean, model.spectra[0, own], background)
     rows, fit = _best_cause(model, trace, seen, background, plain) if plain.left > floor else (own, plain)
     account, amount = _account(model, seen, background, rows, fit), float(fit.amounts[0])
-    allowed = math.hypot(floor, max(error * seen.size, tolerance * account.net))
+    allowed = allowance(seen.size, account.net)
     remainder = _is_remainder(account, error)
     foreign = _is_foreign(account, seen, error) or (fit.left > allowed and _no_room(account.spectra[0], seen))
     # Like any other cause, the SBC noise must halve the misfit to be believed.
@@ -88,8 +92,7 @@ def judge(model: PurityModel, trace: TraceModel, seen: Observed) -> Finding:
     # A trace that rests on few wavelengths can be thrown by a misfit too small to show in the whole.
     thrown = fit.left > floor and abs(seen.reading - expected) > slight + fit.left * float(fit.errors[0])
     # A compound under an end of the baseline can cancel out of the mean, and still misplace that end.
-    crest_size = max(seen.size, math.sqrt(seen.crest @ seen.crest))
-    most = math.hypot(floor, max(error * crest_size, tolerance * crest_net))
+    most = allowance(max(seen.size, math.sqrt(seen.crest @ seen.crest)), crest_net)
     beside = not leak and crest.left > most and _crest_left(seen, account, background) > most
     return Finding(
         leak=leak,

@@ -44,7 +44,7 @@ def choose(standards: Standards, analytes: list[Compound], identified: Identifie
     width_s = float(f"{min(analyte.width_s for analyte in analytes):.2g}")
     eluent, benches = eluent_frames(standards, analytes, identified.components), []
     for range_nm in candidate_ranges(standards, analytes):
-        inside = (standards.wavelengths_nm >= range_nm[0]) & (standards.wavelengths_nm <= range_nm[1])
+        inside = standards.inside(range_nm)
         owners, impurities = _owners(analytes, inside), impurities_of(identified, analytes, inside)
         compounds = [*dict.fromkeys(owners.values()), *impurities]
         try:

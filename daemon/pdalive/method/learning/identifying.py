@@ -106,16 +106,16 @@ class _Sorting:
         self._nm, internal = standards.wavelengths_nm, names == [standards.internal]
         # An internal standard is chosen to elute among the analytes. An analyte may come with its solvent.
         self.set_aside = [track for track in self.all if internal and self._is_solvent(track)]
-        open_ = [track for track in self.all if track not in self.set_aside]
+        self.eligible = [track for track in self.all if track not in self.set_aside]
         # A blank that holds the internal standard takes it away, and leaves only small, steady peaks.
-        self._beside = open_[:1] if self._blank and standards.internal in names else []
+        self._beside = self.eligible[:1] if self._blank and standards.internal in names else []
         self.following = [
-            t for t in open_ if own in self._follows[t] and (self._levels or not t.seen.in_blank)
+            t for t in self.eligible if own in self._follows[t] and (self._levels or not t.seen.in_blank)
         ]
         # These follow no amounts that vary, so one of them may be this compound taken together with another.
         unclaimed = [
             track
-            for track in open_
+            for track in self.eligible
             if track not in self.following and not track.seen.in_blank
             if not any(np.ptp(known[number]) for number in self._follows[track])
         ]
@@ -283,7 +283,7 @@ def _named(
 
 def _reservations(name: str, free: list[Track], sorting: _Sorting) -> list[str]:
     first, *rest = (track.seen for track in free)
-    largest = next((track for track in sorting.all if track not in sorting.set_aside), free[0]).seen
+    largest = sorting.eligible[0].seen
     taken = f'"{name}" is taken to be the peak at {first.apex_min:.3f} min'
     if first.size < _FAINT * largest.size:
         return [

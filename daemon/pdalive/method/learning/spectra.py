@@ -59,7 +59,7 @@ def spectra_on(
     standards: Standards, range_nm: Span, compounds: list[Compound], eluent: list[Array]
 ) -> Spectra:
     """`eluent` is what `eluent_frames` gives."""
-    inside = (standards.wavelengths_nm >= range_nm[0]) & (standards.wavelengths_nm <= range_nm[1])
+    inside = standards.inside(range_nm)
     spectra = np.array([compound.spectrum[inside] for compound in compounds])
     nm, onto = _coarser(standards.wavelengths_nm[inside], spectra)
     directions, noise_mau = _variation([mau[:, inside] for mau in eluent])

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pdalive.chemometrics.resample import resampling_matrix
 from pdalive.errors import PdaliveError, SettingsError
 from pdalive.frames import Array, Frames, Recording
 from pdalive.method.axis import covered
 from pdalive.method.overview import overview_weights, prominent_width_s
+from pdalive.method.schema import Span
 from pdalive.sequence.sample_list import Role, Row, SampleList
 
 Read = Callable[[Row], Recording]
@@ -70,6 +72,10 @@ class Standards:
         if blank is None or self.internal not in names:
             return ""
         return f' If the blank "{blank}" holds "{self.internal}", give its amount in that row of the list.'
+
+    def inside(self, range_nm: Span) -> NDArray[np.bool_]:
+        """Shape (wavelengths,)."""
+        return (self.wavelengths_nm >= range_nm[0]) & (self.wavelengths_nm <= range_nm[1])
 
     def amounts(self, name: str) -> Array:
         """Shape (runs,)."""
